@@ -1,6 +1,6 @@
 package assertion
 
-import "github.com/keystile/keystile/internal/response"
+import "github.com/keystile/keystile/internal/wire/response"
 
 // A Response is a decoded assertion. Nothing in it is to be believed before [Response.Verify].
 type Response struct {

@@ -19,7 +19,7 @@ import (
 	"github.com/keystile/keystile/authdata"
 	"github.com/keystile/keystile/clientdata"
 	"github.com/keystile/keystile/cose"
-	"github.com/keystile/keystile/internal/jsonr"
+	"github.com/keystile/keystile/internal/wire/jsonr"
 	"github.com/keystile/keystile/reject"
 )
 

@@ -1,7 +1,7 @@
 package attestation
 
 import (
-	"github.com/keystile/keystile/internal/cbor"
+	"github.com/keystile/keystile/internal/wire/cbor"
 	"github.com/keystile/keystile/reject"
 )
 

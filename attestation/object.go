@@ -2,8 +2,8 @@ package attestation
 
 import (
 	"github.com/keystile/keystile/cose"
-	"github.com/keystile/keystile/internal/cbor"
 	"github.com/keystile/keystile/internal/certpath"
+	"github.com/keystile/keystile/internal/wire/cbor"
 	"github.com/keystile/keystile/reject"
 )
 

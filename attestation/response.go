@@ -1,8 +1,8 @@
 package attestation
 
 import (
-	"github.com/keystile/keystile/internal/jsonr"
-	"github.com/keystile/keystile/internal/response"
+	"github.com/keystile/keystile/internal/wire/jsonr"
+	"github.com/keystile/keystile/internal/wire/response"
 )
 
 // A Response is a decoded registration. Nothing in it is to be believed before [Response.Verify].

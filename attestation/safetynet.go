@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/keystile/keystile/internal/jsonr"
-	"github.com/keystile/keystile/internal/jws"
+	"github.com/keystile/keystile/internal/wire/jsonr"
+	"github.com/keystile/keystile/internal/wire/jws"
 	"github.com/keystile/keystile/reject"
 )
 

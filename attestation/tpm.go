@@ -8,7 +8,7 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/keystile/keystile/internal/tpm"
+	"github.com/keystile/keystile/internal/wire/tpm"
 	"github.com/keystile/keystile/reject"
 )
 

@@ -9,8 +9,8 @@ import (
 
 	"golang.org/x/crypto/cryptobyte"
 
-	"github.com/keystile/keystile/internal/cbor"
-	"github.com/keystile/keystile/internal/syntax"
+	"github.com/keystile/keystile/internal/wire/cbor"
+	"github.com/keystile/keystile/internal/wire/syntax"
 	"github.com/keystile/keystile/reject"
 )
 

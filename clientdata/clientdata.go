@@ -10,7 +10,7 @@ import (
 	"encoding/base64"
 	"slices"
 
-	"github.com/keystile/keystile/internal/jsonr"
+	"github.com/keystile/keystile/internal/wire/jsonr"
 	"github.com/keystile/keystile/reject"
 )
 

@@ -3,7 +3,7 @@ package cose
 import (
 	"crypto/ed25519"
 
-	"github.com/keystile/keystile/internal/cbor"
+	"github.com/keystile/keystile/internal/wire/cbor"
 	"github.com/keystile/keystile/reject"
 )
 

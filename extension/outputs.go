@@ -5,8 +5,8 @@ import (
 	"encoding/json"
 	"math"
 
-	"github.com/keystile/keystile/internal/cbor"
-	"github.com/keystile/keystile/internal/jsonr"
+	"github.com/keystile/keystile/internal/wire/cbor"
+	"github.com/keystile/keystile/internal/wire/jsonr"
 	"github.com/keystile/keystile/reject"
 )
 

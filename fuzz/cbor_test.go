@@ -8,8 +8,8 @@ import (
 	oracle "github.com/fxamacker/cbor/v2"
 	"github.com/stretchr/testify/require"
 
-	"github.com/keystile/keystile/internal/cbor"
-	"github.com/keystile/keystile/internal/syntax"
+	"github.com/keystile/keystile/internal/wire/cbor"
+	"github.com/keystile/keystile/internal/wire/syntax"
 )
 
 // strictCBOR is fxamacker/cbor with those of our stricter rules that it has.

@@ -14,11 +14,11 @@ import (
 
 	"github.com/keystile/keystile/attestation"
 	"github.com/keystile/keystile/cose"
-	"github.com/keystile/keystile/internal/cbor"
 	"github.com/keystile/keystile/internal/certpath"
-	"github.com/keystile/keystile/internal/fuzzcase"
 	"github.com/keystile/keystile/internal/judge"
-	"github.com/keystile/keystile/internal/response"
+	"github.com/keystile/keystile/internal/testkit/fuzzcase"
+	"github.com/keystile/keystile/internal/wire/cbor"
+	"github.com/keystile/keystile/internal/wire/response"
 	"github.com/keystile/keystile/reject"
 	tv "github.com/keystile/keystile/testvectors"
 )

@@ -11,8 +11,8 @@ import (
 
 	"github.com/keystile/keystile/clientdata"
 	"github.com/keystile/keystile/extension"
-	"github.com/keystile/keystile/internal/cbor"
-	"github.com/keystile/keystile/internal/response"
+	"github.com/keystile/keystile/internal/wire/cbor"
+	"github.com/keystile/keystile/internal/wire/response"
 	"github.com/keystile/keystile/reject"
 	tv "github.com/keystile/keystile/testvectors"
 )

@@ -19,9 +19,9 @@ import (
 
 	"github.com/keystile/keystile/attestation"
 	"github.com/keystile/keystile/authdata"
-	"github.com/keystile/keystile/internal/blobtest"
-	"github.com/keystile/keystile/internal/fuzzcase"
 	"github.com/keystile/keystile/internal/inspect"
+	"github.com/keystile/keystile/internal/testkit/blobtest"
+	"github.com/keystile/keystile/internal/testkit/fuzzcase"
 	"github.com/keystile/keystile/internal/textfile"
 	"github.com/keystile/keystile/metadata"
 	"github.com/keystile/keystile/store"

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/keystile/keystile/httpbind"
-	"github.com/keystile/keystile/internal/fuzzcase"
+	"github.com/keystile/keystile/internal/testkit/fuzzcase"
 	"github.com/keystile/keystile/rp"
 	"github.com/keystile/keystile/store"
 	tv "github.com/keystile/keystile/testvectors"

@@ -8,8 +8,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/keystile/keystile/internal/jsonr"
-	"github.com/keystile/keystile/internal/syntax"
+	"github.com/keystile/keystile/internal/wire/jsonr"
+	"github.com/keystile/keystile/internal/wire/syntax"
 )
 
 // jsonTree builds with our reader what encoding/json would.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/keystile/keystile/internal/syntax"
+	"github.com/keystile/keystile/internal/wire/syntax"
 	"github.com/keystile/keystile/reject"
 )
 

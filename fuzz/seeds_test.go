@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/keystile/keystile/authdata"
-	"github.com/keystile/keystile/internal/cbor"
-	"github.com/keystile/keystile/internal/response"
+	"github.com/keystile/keystile/internal/wire/cbor"
+	"github.com/keystile/keystile/internal/wire/response"
 	tv "github.com/keystile/keystile/testvectors"
 	"github.com/keystile/keystile/testvectors/suite"
 )

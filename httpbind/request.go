@@ -7,7 +7,7 @@ import (
 	"io"
 	"net/http"
 
-	"github.com/keystile/keystile/internal/jsonr"
+	"github.com/keystile/keystile/internal/wire/jsonr"
 	"github.com/keystile/keystile/reject"
 )
 

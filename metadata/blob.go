@@ -27,8 +27,8 @@ import (
 	"github.com/keystile/keystile/authdata"
 	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/internal/certpath"
-	"github.com/keystile/keystile/internal/jws"
 	"github.com/keystile/keystile/internal/textfile"
+	"github.com/keystile/keystile/internal/wire/jws"
 	"github.com/keystile/keystile/reject"
 )
 

@@ -19,7 +19,7 @@ import (
 
 	"github.com/keystile/keystile/attestation"
 	"github.com/keystile/keystile/authdata"
-	"github.com/keystile/keystile/internal/blobtest"
+	"github.com/keystile/keystile/internal/testkit/blobtest"
 	"github.com/keystile/keystile/metadata"
 )
 

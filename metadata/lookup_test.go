@@ -21,7 +21,7 @@ import (
 	"github.com/keystile/keystile/attestation"
 	"github.com/keystile/keystile/authdata"
 	"github.com/keystile/keystile/cose"
-	"github.com/keystile/keystile/internal/blobtest"
+	"github.com/keystile/keystile/internal/testkit/blobtest"
 	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/testvectors"
 )

@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/keystile/keystile/attestation"
-	"github.com/keystile/keystile/internal/blobtest"
+	"github.com/keystile/keystile/internal/testkit/blobtest"
 	"github.com/keystile/keystile/metadata"
 	"github.com/keystile/keystile/reject"
 )

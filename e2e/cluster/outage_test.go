@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/keystile/keystile/e2e/internal/proc"
-	"github.com/keystile/keystile/internal/testenv"
+	"github.com/keystile/keystile/internal/testkit/testenv"
 )
 
 // An unbounded wait would reach the client's timeout, and so have no status at all.

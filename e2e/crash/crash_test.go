@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/keystile/keystile/e2e/internal/proc"
-	"github.com/keystile/keystile/internal/testenv"
+	"github.com/keystile/keystile/internal/testkit/testenv"
 	"github.com/keystile/keystile/store"
 )
 

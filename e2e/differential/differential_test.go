@@ -9,8 +9,8 @@ import (
 
 	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/e2e/internal/peer"
-	"github.com/keystile/keystile/internal/fuzzcase"
 	"github.com/keystile/keystile/internal/judge"
+	"github.com/keystile/keystile/internal/testkit/fuzzcase"
 	"github.com/keystile/keystile/testvectors"
 )
 

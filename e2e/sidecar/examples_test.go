@@ -14,7 +14,7 @@ import (
 
 	"github.com/keystile/keystile/e2e/internal/browser"
 	"github.com/keystile/keystile/e2e/internal/proc"
-	"github.com/keystile/keystile/internal/testenv"
+	"github.com/keystile/keystile/internal/testkit/testenv"
 )
 
 const markup = "<script>ada</script>"

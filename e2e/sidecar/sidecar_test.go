@@ -13,7 +13,7 @@ import (
 
 	"github.com/keystile/keystile/e2e/internal/browser"
 	"github.com/keystile/keystile/e2e/internal/proc"
-	"github.com/keystile/keystile/internal/testenv"
+	"github.com/keystile/keystile/internal/testkit/testenv"
 )
 
 const apiKey, adminKey = "the-key-of-the-backend-api", "the-key-of-the-admin-page"

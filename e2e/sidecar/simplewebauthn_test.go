@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/keystile/keystile/e2e/internal/browser"
-	"github.com/keystile/keystile/internal/testenv"
+	"github.com/keystile/keystile/internal/testkit/testenv"
 )
 
 // ceremony is all the code that a page needs between that client and the browser routes.

@@ -17,7 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/keystile/keystile/cose"
-	"github.com/keystile/keystile/internal/testenv"
+	"github.com/keystile/keystile/internal/testkit/testenv"
 	"github.com/keystile/keystile/testvectors"
 )
 

@@ -5,9 +5,9 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/keystile/keystile/internal/jws"
-	"github.com/keystile/keystile/internal/syntax"
-	"github.com/keystile/keystile/internal/tpm"
+	"github.com/keystile/keystile/internal/wire/jws"
+	"github.com/keystile/keystile/internal/wire/syntax"
+	"github.com/keystile/keystile/internal/wire/tpm"
 )
 
 // attestationObject knows the members of every format, at any depth, which covers compound too.

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/keystile/keystile/cose"
-	"github.com/keystile/keystile/internal/cbor"
+	"github.com/keystile/keystile/internal/wire/cbor"
 )
 
 // A vocabulary says what the keys of a CBOR structure mean. The zero value knows none.

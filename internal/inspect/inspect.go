@@ -14,8 +14,8 @@ import (
 
 	"github.com/keystile/keystile/authdata"
 	"github.com/keystile/keystile/cose"
-	"github.com/keystile/keystile/internal/cbor"
 	"github.com/keystile/keystile/internal/certpath"
+	"github.com/keystile/keystile/internal/wire/cbor"
 	"github.com/keystile/keystile/reject"
 )
 

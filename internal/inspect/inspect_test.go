@@ -17,7 +17,7 @@ import (
 	"github.com/keystile/keystile/authdata"
 	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/internal/inspect"
-	"github.com/keystile/keystile/internal/response"
+	"github.com/keystile/keystile/internal/wire/response"
 	tv "github.com/keystile/keystile/testvectors"
 )
 

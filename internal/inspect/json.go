@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/keystile/keystile/clientdata"
-	"github.com/keystile/keystile/internal/jsonr"
-	"github.com/keystile/keystile/internal/response"
+	"github.com/keystile/keystile/internal/wire/jsonr"
+	"github.com/keystile/keystile/internal/wire/response"
 )
 
 // documents shows one JSON value after another: responses, cases, client data or stored records.

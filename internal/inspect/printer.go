@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/keystile/keystile/cose"
-	"github.com/keystile/keystile/internal/syntax"
+	"github.com/keystile/keystile/internal/wire/syntax"
 	"github.com/keystile/keystile/reject"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/keystile/keystile/authdata"
 	"github.com/keystile/keystile/clientdata"
 	"github.com/keystile/keystile/cose"
-	"github.com/keystile/keystile/internal/cbor"
+	"github.com/keystile/keystile/internal/wire/cbor"
 	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/testvectors"
 )

@@ -30,10 +30,13 @@ func page(t *testing.T, name string) string {
 // declarations returns the functions, methods and types of a package, as in pkg.Type.Method.
 func declarations(t *testing.T, pkg string) map[string]bool {
 	t.Helper()
-	public, _ := filepath.Glob(repository + pkg + "/*.go")
-	internal, _ := filepath.Glob(repository + "internal/" + pkg + "/*.go")
+	var paths []string
+	for _, parent := range []string{"", "internal/", "internal/wire/"} {
+		found, _ := filepath.Glob(repository + parent + pkg + "/*.go")
+		paths = append(paths, found...)
+	}
 	names := map[string]bool{}
-	for _, path := range append(public, internal...) {
+	for _, path := range paths {
 		file, err := parser.ParseFile(token.NewFileSet(), path, nil, parser.SkipObjectResolution)
 		require.NoError(t, err)
 		for node := range ast.Preorder(file) {

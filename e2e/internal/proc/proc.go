@@ -15,7 +15,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/keystile/keystile/internal/testenv"
+	"github.com/keystile/keystile/internal/testkit/testenv"
 )
 
 const module = "github.com/keystile/keystile"

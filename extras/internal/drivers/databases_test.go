@@ -11,7 +11,7 @@ import (
 
 	"github.com/keystile/keystile/extras/internal/jdbc"
 	"github.com/keystile/keystile/internal/datasource"
-	"github.com/keystile/keystile/internal/testenv"
+	"github.com/keystile/keystile/internal/testkit/testenv"
 	"github.com/keystile/keystile/store/sqlstore"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/keystile/keystile/internal/testenv"
+	"github.com/keystile/keystile/internal/testkit/testenv"
 	"github.com/keystile/keystile/store"
 	"github.com/keystile/keystile/store/sqlstore"
 )

@@ -5,7 +5,7 @@ package tpm
 import (
 	"golang.org/x/crypto/cryptobyte"
 
-	"github.com/keystile/keystile/internal/syntax"
+	"github.com/keystile/keystile/internal/wire/syntax"
 	"github.com/keystile/keystile/reject"
 )
 

@@ -6,7 +6,7 @@ import (
 	"bytes"
 	"encoding/base64"
 
-	"github.com/keystile/keystile/internal/jsonr"
+	"github.com/keystile/keystile/internal/wire/jsonr"
 	"github.com/keystile/keystile/reject"
 )
 

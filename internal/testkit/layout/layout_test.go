@@ -18,7 +18,7 @@ const module = "github.com/keystile/keystile/"
 func goCommand(t *testing.T, args ...string) string {
 	t.Helper()
 	cmd := exec.Command("go", args...)
-	cmd.Dir, cmd.Stderr = "../..", os.Stderr
+	cmd.Dir, cmd.Stderr = "../../..", os.Stderr
 	output, err := cmd.Output()
 	require.NoError(t, err)
 	return strings.TrimSpace(string(output))
@@ -38,8 +38,8 @@ func imports(t *testing.T) map[string][]string {
 // drawn returns the folders of the page's drawing, from top to bottom.
 func drawn(t *testing.T) []string {
 	var folders []string
-	for _, match := range regexp.MustCompile(`(?m)^  ([a-z0-9/]+)/ `).FindAllStringSubmatch(read(t, "../../docs/architecture.md"), -1) {
-		require.DirExists(t, "../../"+match[1])
+	for _, match := range regexp.MustCompile(`(?m)^  ([a-z0-9/]+)/ `).FindAllStringSubmatch(read(t, "../../../docs/architecture.md"), -1) {
+		require.DirExists(t, "../../../"+match[1])
 		folders = append(folders, match[1])
 	}
 	return folders

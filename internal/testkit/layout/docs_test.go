@@ -18,18 +18,18 @@ func read(t *testing.T, path string) string {
 
 // The example is compiled with the module, and run in Chromium by e2e/sidecar.
 func TestTheREADMEShowsTheExampleAsItIs(t *testing.T) {
-	block := regexp.MustCompile("(?s)```go\n(.+?)```").FindStringSubmatch(read(t, "../../README.md"))
+	block := regexp.MustCompile("(?s)```go\n(.+?)```").FindStringSubmatch(read(t, "../../../README.md"))
 	require.NotNil(t, block)
-	require.Contains(t, read(t, "../../examples/go/main.go"), block[1])
+	require.Contains(t, read(t, "../../../examples/go/main.go"), block[1])
 }
 
 func TestEveryLinkLeadsToAFileAndEveryPageIsListed(t *testing.T) {
-	pages, err := filepath.Glob("../../docs/*.md")
+	pages, err := filepath.Glob("../../../docs/*.md")
 	require.NoError(t, err)
 	for _, page := range pages {
-		require.Contains(t, read(t, "../../README.md"), "(docs/"+filepath.Base(page)+")")
+		require.Contains(t, read(t, "../../../README.md"), "(docs/"+filepath.Base(page)+")")
 	}
-	for _, page := range append(pages, "../../README.md", "../../CONTRIBUTING.md", "../../SECURITY.md") {
+	for _, page := range append(pages, "../../../README.md", "../../../CONTRIBUTING.md", "../../../SECURITY.md") {
 		for _, link := range regexp.MustCompile(`\]\(([\w./-]+)[#)]`).FindAllStringSubmatch(read(t, page), -1) {
 			_, err := os.Stat(filepath.Join(filepath.Dir(page), link[1]))
 			require.NoError(t, err, page)

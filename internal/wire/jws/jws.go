@@ -15,8 +15,8 @@ import (
 
 	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/internal/certpath"
-	"github.com/keystile/keystile/internal/jsonr"
-	"github.com/keystile/keystile/internal/syntax"
+	"github.com/keystile/keystile/internal/wire/jsonr"
+	"github.com/keystile/keystile/internal/wire/syntax"
 	"github.com/keystile/keystile/reject"
 )
 

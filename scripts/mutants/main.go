@@ -1,7 +1,7 @@
 // Command mutants proves that the tests bite. It switches off each refusing branch of the verifier
 // core and of rp in turn, and reports those that no test misses. Run it from the repository's root:
 //
-//	go run ./internal/mutants [FOLDER...]
+//	go run ./scripts/mutants [FOLDER...]
 //
 // It changes no file: all mutants are compiled at once, through an overlay, and an environment
 // variable picks the one in force. A survivor fails the run unless survivors.txt gives its reason.
@@ -20,8 +20,8 @@ import (
 var survivorsFile string
 
 var mutated = []string{
-	"internal/syntax", "internal/cbor", "internal/jsonr", "internal/response", "internal/certpath", "internal/jws",
-	"internal/tpm", "cose", "clientdata", "authdata", "extension", "assertion", "attestation", "rp",
+	"internal/wire/syntax", "internal/wire/cbor", "internal/wire/jsonr", "internal/wire/response", "internal/certpath", "internal/wire/jws",
+	"internal/wire/tpm", "cose", "clientdata", "authdata", "extension", "assertion", "attestation", "rp",
 }
 
 // judges are the packages whose tests run after a mutant's own.
@@ -82,7 +82,7 @@ func report(mutants []mutant, survived []bool, reasons map[string]string) error 
 	}
 	fmt.Printf("%d mutants: %d killed, %d survive for a listed reason, %d survive without one\n", len(mutants), killed, explained, unexplained)
 	if unexplained > 0 {
-		return errors.New("give each survivor a test, remove its branch, or list it in internal/mutants/survivors.txt")
+		return errors.New("give each survivor a test, remove its branch, or list it in scripts/mutants/survivors.txt")
 	}
 	return nil
 }

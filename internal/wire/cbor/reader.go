@@ -20,7 +20,7 @@ import (
 	"math"
 	"unicode/utf8"
 
-	"github.com/keystile/keystile/internal/syntax"
+	"github.com/keystile/keystile/internal/wire/syntax"
 )
 
 // A Kind is a major type (section 3.1).

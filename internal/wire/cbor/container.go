@@ -3,7 +3,7 @@ package cbor
 import (
 	"strconv"
 
-	"github.com/keystile/keystile/internal/syntax"
+	"github.com/keystile/keystile/internal/wire/syntax"
 	"github.com/keystile/keystile/reject"
 )
 

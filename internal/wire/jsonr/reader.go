@@ -20,7 +20,7 @@ import (
 	"bytes"
 	"strconv"
 
-	"github.com/keystile/keystile/internal/syntax"
+	"github.com/keystile/keystile/internal/wire/syntax"
 	"github.com/keystile/keystile/reject"
 )
 
