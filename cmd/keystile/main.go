@@ -2,6 +2,6 @@
 // passkey sign-in. Run it with --help for its commands.
 package main
 
-import "github.com/keystile/keystile/internal/cli"
+import "github.com/keystile/keystile/cli"
 
 func main() { cli.Main(cli.Build{}) }

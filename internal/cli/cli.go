@@ -1,4 +1,4 @@
-// Package cli is the keystile command. Both binaries are a few lines over [Main].
+// Package cli has the verbs of the keystile command: their flags, their help, and the call that each makes.
 package cli
 
 import (
@@ -7,7 +7,6 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"os"
 	"slices"
 	"strings"
 
@@ -16,15 +15,11 @@ import (
 	"github.com/keystile/keystile/reject"
 )
 
-// Build is what a binary has beyond the standard library.
-type Build struct {
-	Schemes []cose.Scheme
-	Drivers datasource.Drivers
-}
-
 // Env is the world of one run of the command.
 type Env struct {
-	Build
+	// Schemes and Drivers are what the binary has beyond the standard library.
+	Schemes        []cose.Scheme
+	Drivers        datasource.Drivers
 	Stdin          io.Reader
 	Stdout, Stderr io.Writer
 	Getenv         func(string) string
@@ -52,12 +47,6 @@ var errFound = errors.New("found a failure")
 var commands = []command{
 	demoCommand, serveCommand, verifyCommand, inspectCommand, vectorsCommand, conformCommand,
 	exportCommand, importCommand, ddlCommand, versionCommand,
-}
-
-// Main runs the command line of this process and exits.
-func Main(build Build) {
-	env := Env{Build: build, Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr, Getenv: os.Getenv}
-	os.Exit(Run(context.Background(), env, os.Args[1:]))
 }
 
 // Run runs one command line and returns its exit status.

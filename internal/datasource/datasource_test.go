@@ -15,7 +15,7 @@ import (
 
 func TestPasswordsAreMaskedInURLsAndErrors(t *testing.T) {
 	echo := func(url string) (*sql.DB, error) { return nil, errors.New("cannot use " + url) }
-	drivers := Drivers{SQL: map[sqlstore.Dialect]func(string) (*sql.DB, error){sqlstore.PostgreSQL: echo}}
+	drivers := Drivers{Databases: map[string]Database{"postgres": {sqlstore.PostgreSQL, echo}}}
 	for location, want := range map[string]string{
 		"postgres://ada:hunter2@db:5432/x":           "postgres://ada:xxxxx@db:5432/x",
 		"postgres://ada:a@hunter2@db/x":              "postgres://ada:xxxxx@db/x",
@@ -47,7 +47,7 @@ func TestPasswordsAreMaskedInURLsAndErrors(t *testing.T) {
 func TestRefusalsNameTheFix(t *testing.T) {
 	for location, want := range map[string]string{
 		"postgresql://db/x": "extras/cmd/keystile", "MariaDB://db/x": "extras/cmd/keystile", "sqlite:x.db": "extras/cmd/keystile",
-		"db2://db/x": "package sqlstore", "mongodb://db/x": "postgres://", "redis://cache": "challenge store", "": "no folder",
+		"db2://db/x": "package cli", "mongodb://db/x": "postgres://", "redis://cache": "challenge store", "": "no folder",
 		"127.0.0.1:5432/db": "./NAME", "sql": "./NAME", "memory": "./NAME",
 	} {
 		_, err := Drivers{}.Open(t.Context(), location)
@@ -69,4 +69,25 @@ func TestPathsAndFileURLsOpenTheFileStore(t *testing.T) {
 		require.NoError(t, os.RemoveAll(dir))
 		require.Error(t, source.Ping(t.Context()))
 	}
+}
+
+func TestAnSQLiteDriverGetsOneSpellingOfTheURL(t *testing.T) {
+	t.Chdir(t.TempDir())
+	here, err := os.Getwd()
+	require.NoError(t, err)
+	echo := func(url string) (*sql.DB, error) { return nil, errors.New("got <" + url + ">") }
+	drivers := Drivers{Databases: map[string]Database{"lite": {sqlstore.SQLite, echo}}}
+	for location, want := range map[string]string{
+		"lite:a b.db":                "got <lite://" + here + "/a%20b.db>",
+		"LITE://a%3F.db?mode=x":      "got <lite://" + here + "/a%3F.db?mode=x>",
+		"lite:///var/a.db":           "got <lite:///var/a.db>",
+		"lite://localhost/var/a#.db": "got <lite:///var/a%23.db>",
+		"lite:":                      "names no file",
+		"lite::memory:":              "names no file",
+	} {
+		_, err := drivers.Open(t.Context(), location)
+		assert.ErrorContains(t, err, want)
+	}
+	_, err = drivers.OpenExisting(t.Context(), "lite:absent.db")
+	assert.ErrorIs(t, err, errNoStore)
 }

@@ -3,21 +3,31 @@ package datasource
 import (
 	"database/sql"
 	"errors"
+	"fmt"
+	"maps"
+	"slices"
 
+	"github.com/keystile/keystile/store"
 	"github.com/keystile/keystile/store/sqlstore"
 )
 
-// Drivers are the databases and caches that a binary can reach. The zero value has none. Their
-// functions get a URL with a lower-case scheme, and need not connect.
+// Drivers are the databases and state stores that a binary can reach, by URL scheme. The zero value
+// has none. Package cli says what their functions get and must do.
 type Drivers struct {
-	SQL   map[sqlstore.Dialect]func(url string) (*sql.DB, error)
-	Redis func(url string) (*State, error)
+	Databases map[string]Database
+	States    map[string]func(url string) (store.State, error)
+}
+
+// A Database is how to reach one kind of SQL database.
+type Database struct {
+	Dialect sqlstore.Dialect
+	Open    func(url string) (*sql.DB, error)
 }
 
 var errNoDriver = errors.New("this build of keystile has no driver for it; use the one with the drivers built in, " +
 	"which `go install ./cmd/keystile` makes in the extras folder of keystile's source (extras/cmd/keystile)")
 
-// Dialect returns the dialect that a URL scheme, or a dialect's own name, stands for.
+// Dialect returns the dialect that a well-known URL scheme, or a dialect's own name, stands for.
 func Dialect(scheme string) sqlstore.Dialect {
 	switch scheme {
 	case "postgres":
@@ -32,16 +42,20 @@ func Dialect(scheme string) sqlstore.Dialect {
 	return sqlstore.Dialect(scheme)
 }
 
-func (d Drivers) sqlDriver(dialect sqlstore.Dialect) (func(string) (*sql.DB, error), error) {
-	switch dialect {
-	case sqlstore.PostgreSQL, sqlstore.MySQL, sqlstore.SQLite, sqlstore.SQLServer, sqlstore.Oracle:
-		if open := d.SQL[dialect]; open != nil {
-			return open, nil
-		}
-		return nil, errNoDriver
-	case sqlstore.DB2, sqlstore.Informix, sqlstore.Derby:
-		return nil, errors.New("no build of keystile has a driver for it; open it in a Go program, with package sqlstore and the vendor's driver")
+// database returns the driver for a URL scheme, or says how to get one.
+func (d Drivers) database(scheme string) (Database, error) {
+	if database, ok := d.Databases[scheme]; ok {
+		return database, nil
 	}
-	return nil, errors.New("give a folder (as ./NAME if it could be taken for a connection string), " +
-		"or a URL that starts with postgres://, mysql://, mariadb://, sqlite:, sqlserver:// or oracle://")
+	if d.States[scheme] != nil || isRedis(scheme) {
+		return Database{}, errors.New("it can keep only challenges, and no passkeys: give this URL as the challenge store")
+	}
+	switch Dialect(scheme) {
+	case sqlstore.PostgreSQL, sqlstore.MySQL, sqlstore.SQLite, sqlstore.SQLServer, sqlstore.Oracle:
+		return Database{}, errNoDriver
+	case sqlstore.DB2, sqlstore.Informix, sqlstore.Derby:
+		return Database{}, errors.New("this build of keystile has no driver for it; build the command with the vendor's driver, as package cli shows")
+	}
+	return Database{}, fmt.Errorf("give a folder (as ./NAME if it could be taken for a connection string), or a database's URL such as "+
+		"postgres://HOST/DATABASE; this build has the schemes %q", slices.Sorted(maps.Keys(d.Databases)))
 }

@@ -2,7 +2,9 @@ package datasource
 
 import (
 	"errors"
+	"io/fs"
 	"net/url"
+	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -36,16 +38,16 @@ func isRedis(scheme string) bool {
 func Folder(location string) (dir string, ok bool) {
 	switch scheme, url := splitScheme(location); {
 	case scheme == "file":
-		return Path(url), true
+		return localPath(url), true
 	case scheme == "" && (pathPattern.MatchString(location) || !connectionPattern.MatchString(location)) && !strings.Contains(location, "://"):
 		return location, true
 	}
 	return "", false
 }
 
-// Path returns the path in a URL for a local file: SCHEME:relative, SCHEME://relative,
+// localPath returns the path in a URL for a local file: SCHEME:relative, SCHEME://relative,
 // SCHEME:/absolute or SCHEME:///absolute.
-func Path(fileURL string) string {
+func localPath(fileURL string) string {
 	_, path, _ := strings.Cut(fileURL, ":")
 	if absolute, ok := strings.CutPrefix(path, "//localhost/"); ok {
 		path = "/" + absolute
@@ -57,13 +59,27 @@ func Path(fileURL string) string {
 	return filepath.FromSlash(path)
 }
 
+// sqliteURL gives drivers one spelling of a database file's URL: SCHEME:///ABSOLUTE/PATH, then any query.
+func sqliteURL(location string, mustExist bool) (string, error) {
+	location, query, hasQuery := strings.Cut(location, "?")
+	scheme, _, _ := strings.Cut(location, ":")
+	path := localPath(location)
+	if path == "" || filepath.Base(path) == ":memory:" {
+		return "", errors.New("the URL names no file; write " + scheme + ":FILE")
+	}
+	if _, err := os.Stat(path); mustExist && errors.Is(err, fs.ErrNotExist) { // Connecting would make the file.
+		return "", errNoStore
+	}
+	path, err := filepath.Abs(path)
+	path = "/" + strings.TrimPrefix(filepath.ToSlash(path), "/")
+	return (&url.URL{Scheme: scheme, Path: path, RawQuery: query, ForceQuery: hasQuery}).String(), err
+}
+
 // checkURL refuses a URL in which a driver would take part of the password for the host or the
 // database, and then print it or send it there.
 func checkURL(location string) error {
 	scheme, rest, _ := strings.Cut(location, ":")
 	switch {
-	case strings.HasPrefix(scheme, "sqlite"):
-		return nil
 	case !strings.HasPrefix(rest, "//"):
 		return errors.New("the URL must start with " + scheme + "://")
 	case strayDelimiter(rest[2:]):

@@ -6,7 +6,6 @@ import (
 	"context"
 	"database/sql"
 	"errors"
-	"io/fs"
 	"os"
 	"time"
 
@@ -56,26 +55,24 @@ func (d Drivers) open(ctx context.Context, location string, mustExist bool) (*So
 			return nil, err
 		}
 		return &Source{Credentials: files, dir: dir}, nil
-	case isRedis(scheme):
-		return nil, errors.New("passkeys cannot be kept in Redis, only challenges: give this URL as the challenge store")
 	}
-	connect, err := d.sqlDriver(Dialect(scheme))
+	database, err := d.database(scheme)
 	if err != nil {
 		return nil, err
 	}
-	if err := checkURL(url); err != nil {
-		return nil, err
+	if database.Dialect == sqlstore.SQLite {
+		url, err = sqliteURL(url, mustExist)
+	} else {
+		err = checkURL(url)
 	}
-	if mustExist && Dialect(scheme) == sqlstore.SQLite { // Connecting would make the file.
-		if _, err := os.Stat(Path(url)); errors.Is(err, fs.ErrNotExist) {
-			return nil, errNoStore
-		}
-	}
-	db, err := connect(url)
 	if err != nil {
 		return nil, err
 	}
-	return openTables(ctx, db, sqlstore.Config{Dialect: Dialect(scheme), MustExist: mustExist})
+	db, err := database.Open(url)
+	if err != nil {
+		return nil, err
+	}
+	return openTables(ctx, db, sqlstore.Config{Dialect: database.Dialect, MustExist: mustExist})
 }
 
 func openTables(ctx context.Context, db *sql.DB, config sqlstore.Config) (*Source, error) {

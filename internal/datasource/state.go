@@ -11,13 +11,13 @@ import (
 // A State is an open store of tickets, challenges and results.
 type State struct {
 	store.State
-	// Check asks the server, and Connections are those to close. Either may be nil.
-	Check       func(context.Context) error
-	Connections io.Closer
+	// check asks the server, and connections are those to close. Either may be nil.
+	check       func(context.Context) error
+	connections io.Closer
 }
 
 // OpenState opens the store that a setting names: "memory" (or nothing), "sql" for the source's own
-// database, or a Redis URL.
+// database, or the URL of a store that the build has.
 func (d Drivers) OpenState(ctx context.Context, setting string, source *Source) (*State, error) {
 	state, err := d.openState(ctx, setting, source)
 	return state, describe("challenge store", setting, err)
@@ -29,20 +29,25 @@ func (d Drivers) openState(ctx context.Context, setting string, source *Source) 
 	case setting == "" || setting == "memory":
 		return &State{State: store.NewMemoryState(store.MemoryConfig{})}, nil
 	case setting == "sql" && source != nil && source.IsSQL():
-		return &State{State: source.tables.State(), Check: source.Ping}, nil
+		return &State{State: source.tables.State(), check: source.Ping}, nil
 	case setting == "sql":
 		return nil, errors.New("it needs a datasource that is a database, such as postgres://HOST/DATABASE")
-	case !isRedis(scheme):
-		return nil, errors.New("give memory, sql (the datasource's database) or a redis:// URL")
-	case d.Redis == nil:
+	case d.States[scheme] == nil && isRedis(scheme):
 		return nil, errNoDriver
+	case d.States[scheme] == nil:
+		return nil, errors.New("give memory, sql (the datasource's database) or a URL such as redis://HOST")
 	}
 	if err := checkURL(url); err != nil {
 		return nil, err
 	}
-	state, err := d.Redis(url)
+	opened, err := d.States[scheme](url)
 	if err != nil {
 		return nil, err
+	}
+	state := &State{State: opened}
+	state.connections, _ = opened.(io.Closer)
+	if server, ok := opened.(interface{ Ping(context.Context) error }); ok {
+		state.check = server.Ping
 	}
 	if err := state.Ping(ctx); err != nil {
 		return nil, errors.Join(err, state.Close())
@@ -52,16 +57,16 @@ func (d Drivers) openState(ctx context.Context, setting string, source *Source) 
 
 // Ping reports whether the store can be used now.
 func (s *State) Ping(ctx context.Context) error {
-	if s.Check == nil {
+	if s.check == nil {
 		return nil
 	}
-	return s.Check(ctx)
+	return s.check(ctx)
 }
 
 // Close releases the connections that the store does not share with a [Source].
 func (s *State) Close() error {
-	if s.Connections == nil {
+	if s.connections == nil {
 		return nil
 	}
-	return s.Connections.Close()
+	return s.connections.Close()
 }

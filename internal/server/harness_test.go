@@ -70,9 +70,9 @@ func (w *logWatcher) String() string {
 }
 
 // memoryCache stands in for the Redis driver, which the root module does not have.
-func memoryCache(string) (*datasource.State, error) {
-	return &datasource.State{State: store.NewMemoryState(store.MemoryConfig{})}, nil
-}
+var memoryCache = datasource.Drivers{States: map[string]func(string) (store.State, error){
+	"redis": func(string) (store.State, error) { return store.NewMemoryState(store.MemoryConfig{}), nil },
+}}
 
 func start(t *testing.T, args ...string) *sidecar { return startIn(t, t.TempDir(), bothKeys, args...) }
 
@@ -89,7 +89,7 @@ func startIn(t *testing.T, data string, environ []string, args ...string) *sidec
 	ctx, cancel := context.WithCancel(context.Background())
 	ended := make(chan error, 1)
 	go func() {
-		ended <- Run(ctx, Config{Settings: loaded, Drivers: datasource.Drivers{Redis: memoryCache}, Version: "v0.0.1", Log: s.log})
+		ended <- Run(ctx, Config{Settings: loaded, Drivers: memoryCache, Version: "v0.0.1", Log: s.log})
 	}()
 	select {
 	case address := <-s.log.address:

@@ -3,13 +3,17 @@
 package main
 
 import (
+	"github.com/keystile/keystile/cli"
 	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/extras/ed448"
 	"github.com/keystile/keystile/extras/es256k"
 	"github.com/keystile/keystile/extras/internal/drivers"
-	"github.com/keystile/keystile/internal/cli"
 )
 
 func main() {
-	cli.Main(cli.Build{Schemes: []cose.Scheme{ed448.Scheme(), es256k.Scheme()}, Drivers: drivers.All()})
+	cli.Main(cli.Build{
+		Algorithms: []cose.Scheme{ed448.Scheme(), es256k.Scheme()},
+		Databases:  drivers.Databases(),
+		States:     drivers.States(),
+	})
 }

@@ -10,7 +10,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/keystile/keystile/extras/internal/jdbc"
-	"github.com/keystile/keystile/internal/datasource"
 	"github.com/keystile/keystile/internal/testkit/testenv"
 	"github.com/keystile/keystile/store/sqlstore"
 )
@@ -98,17 +97,17 @@ func TestGivenDatabase(t *testing.T) {
 func connect(t *testing.T, url string) database {
 	t.Helper()
 	scheme, _, _ := strings.Cut(url, ":")
-	dialect := datasource.Dialect(scheme)
-	require.Contains(t, All().SQL, dialect)
-	db, err := All().SQL[dialect](url)
+	require.Contains(t, Databases(), scheme)
+	driver := Databases()[scheme]
+	db, err := driver.Open(url)
 	require.NoError(t, err)
 	db.SetMaxIdleConns(16)
 	t.Cleanup(func() { require.NoError(t, db.Close()) })
-	return database{db, dialect}
+	return database{db, driver.Dialect}
 }
 
 func checkWrongPassword(t *testing.T, server *testenv.Server, want string) {
-	_, err := All().Open(t.Context(), strings.Replace(server.URL, testenv.Password, "hunter2", 1))
+	_, err := connect(t, strings.Replace(server.URL, testenv.Password, "hunter2", 1)).tryOpen(t, sqlstore.Config{})
 	require.ErrorContains(t, err, want)
 	require.NotContains(t, err.Error(), "hunter2")
 }

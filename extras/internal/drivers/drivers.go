@@ -12,7 +12,7 @@ import (
 	mssql "github.com/microsoft/go-mssqldb"
 	ora "github.com/sijms/go-ora/v2"
 
-	"github.com/keystile/keystile/internal/datasource"
+	"github.com/keystile/keystile/cli"
 	"github.com/keystile/keystile/store/sqlstore"
 )
 
@@ -20,17 +20,21 @@ import (
 // the stores bound each operation themselves.
 const networkTimeout = 10 * time.Second
 
-// All returns every driver of this module.
-func All() datasource.Drivers {
-	return datasource.Drivers{
-		SQL: map[sqlstore.Dialect]func(string) (*sql.DB, error){
-			sqlstore.PostgreSQL: openPostgres,
-			sqlstore.MySQL:      openMySQL,
-			sqlstore.SQLite:     openSQLite,
-			sqlstore.SQLServer:  openSQLServer,
-			sqlstore.Oracle:     openOracle,
-		},
-		Redis: openRedis,
+// Databases returns this module's SQL drivers, by URL scheme.
+func Databases() map[string]cli.Database {
+	var (
+		postgres  = cli.Database{Dialect: sqlstore.PostgreSQL, Open: openPostgres}
+		mysql     = cli.Database{Dialect: sqlstore.MySQL, Open: openMySQL}
+		sqlite    = cli.Database{Dialect: sqlstore.SQLite, Open: openSQLite}
+		sqlServer = cli.Database{Dialect: sqlstore.SQLServer, Open: openSQLServer}
+		oracle    = cli.Database{Dialect: sqlstore.Oracle, Open: openOracle}
+	)
+	return map[string]cli.Database{
+		"postgres": postgres, "postgresql": postgres,
+		"mysql": mysql, "mariadb": mysql,
+		"sqlite": sqlite, "sqlite3": sqlite,
+		"sqlserver": sqlServer, "mssql": sqlServer,
+		"oracle": oracle,
 	}
 }
 

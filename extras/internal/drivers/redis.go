@@ -10,7 +10,7 @@ import (
 	"github.com/redis/go-redis/v9/logging"
 
 	"github.com/keystile/keystile/extras/redisstore"
-	"github.com/keystile/keystile/internal/datasource"
+	"github.com/keystile/keystile/store"
 )
 
 // The client's own lines would break the server's JSON log, which has the errors.
@@ -18,7 +18,21 @@ var silenceRedis = sync.OnceFunc(logging.Disable)
 
 var errReplicas = errors.New("challenges must be read from the primary; remove read_only, replica_only and route_ parameters")
 
-func openRedis(url string) (*datasource.State, error) {
+// States returns Redis under each of its URL schemes.
+func States() map[string]func(string) (store.State, error) {
+	return map[string]func(string) (store.State, error){
+		"redis": openRedis, "redis+sentinel": openRedis, "redis+cluster": openRedis,
+		"rediss": openRedis, "rediss+sentinel": openRedis, "rediss+cluster": openRedis,
+	}
+}
+
+// A redisState is a store that owns its client.
+type redisState struct {
+	*redisstore.Store
+	client redis.UniversalClient
+}
+
+func openRedis(url string) (store.State, error) {
 	silenceRedis()
 	scheme, rest, _ := strings.Cut(url, ":")
 	scheme, topology, _ := strings.Cut(scheme, "+")
@@ -33,17 +47,18 @@ func openRedis(url string) (*datasource.State, error) {
 	if err != nil {
 		return nil, err
 	}
-	state := redisstore.New(client, redisstore.Config{})
-	check := state.Ping
-	if single, ok := client.(*redis.Client); ok {
-		check = func(ctx context.Context) error { return checkSingle(ctx, single, state) }
-	}
-	return &datasource.State{State: state, Check: check, Connections: client}, nil
+	return redisState{redisstore.New(client, redisstore.Config{}), client}, nil
 }
 
-// checkSingle refuses one node of a cluster, which would answer for only some of the keys.
-func checkSingle(ctx context.Context, client *redis.Client, state *redisstore.Store) error {
-	err := state.Ping(ctx)
+func (s redisState) Close() error { return s.client.Close() }
+
+// Ping also refuses one node of a cluster, which would answer for only some of the keys.
+func (s redisState) Ping(ctx context.Context) error {
+	err := s.Store.Ping(ctx)
+	client, single := s.client.(*redis.Client)
+	if !single {
+		return err
+	}
 	if _, moved := redis.IsMovedError(err); moved || err == nil && inCluster(ctx, client) {
 		return errors.New("the server is part of a cluster; start the URL with redis+cluster:// or rediss+cluster://")
 	}

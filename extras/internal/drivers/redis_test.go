@@ -6,16 +6,22 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/keystile/keystile/internal/datasource"
 	"github.com/keystile/keystile/internal/testkit/testenv"
 	"github.com/keystile/keystile/store"
 	"github.com/keystile/keystile/store/storetest"
 )
 
-func checkRedis(t *testing.T, url string) *datasource.State {
-	state, err := All().OpenState(t.Context(), url, nil)
+func connectRedis(t *testing.T, url string) redisState {
+	opened, err := openRedis(url)
 	require.NoError(t, err)
+	state := opened.(redisState)
 	t.Cleanup(func() { require.NoError(t, state.Close()) })
+	return state
+}
+
+func checkRedis(t *testing.T, url string) redisState {
+	state := connectRedis(t, url)
+	require.NoError(t, state.Ping(t.Context()))
 	storetest.State(t, func(*testing.T) store.State { return state })
 	return state
 }
@@ -45,9 +51,8 @@ func TestRedisCluster(t *testing.T) {
 	group := testenv.RedisCluster(t)
 	checkRedis(t, group.URL)
 	for _, node := range group.Nodes {
-		_, err := All().OpenState(t.Context(), node.URL, nil)
-		require.ErrorContains(t, err, "redis+cluster://")
+		require.ErrorContains(t, connectRedis(t, node.URL).Ping(t.Context()), "redis+cluster://")
 	}
-	_, err := All().OpenState(t.Context(), group.URL+"&route_randomly=true", nil)
+	_, err := openRedis(group.URL + "&route_randomly=true")
 	require.ErrorIs(t, err, errReplicas)
 }

@@ -2,7 +2,6 @@ package drivers
 
 import (
 	"bytes"
-	"context"
 	"os"
 	"path/filepath"
 	"sync"
@@ -13,7 +12,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/keystile/keystile/authdata"
-	"github.com/keystile/keystile/internal/datasource"
 	"github.com/keystile/keystile/store"
 	"github.com/keystile/keystile/store/sqlstore"
 )
@@ -82,24 +80,19 @@ func (d database) checkForeignTable(t *testing.T) {
 
 func (d database) checkLimitedRole(t *testing.T, url string, grants ...string) {
 	d.reset(t)
-	_, err := All().Open(t.Context(), url)
+	limited := connect(t, url)
+	_, err := limited.tryOpen(t, sqlstore.Config{})
 	require.ErrorContains(t, err, "keystile ddl")
 
 	d.exec(t, append(d.ddl(t), grants...)...)
-	source, err := All().Open(t.Context(), url)
+	s := limited.open(t)
+	require.NoError(t, s.Ping(t.Context()))
+	require.NoError(t, s.Credentials().Insert(t.Context(), passkey("a", "1", "ada")))
+	require.NoError(t, s.Credentials().DeleteAccount(t.Context(), rpID, "1"))
+	_, err = s.Credentials().Secret(t.Context())
 	require.NoError(t, err)
-	defer func() { require.NoError(t, source.Close()) }()
-	require.NoError(t, source.Ping(t.Context()))
-	require.NoError(t, source.Credentials.Insert(t.Context(), passkey("a", "1", "ada")))
-	require.NoError(t, source.Credentials.DeleteAccount(t.Context(), rpID, "1"))
-	_, err = source.Credentials.Secret(t.Context())
-	require.NoError(t, err)
-	state, err := All().OpenState(t.Context(), "sql", source)
-	require.NoError(t, err)
-	require.NoError(t, state.Add(t.Context(), store.Entry{TTL: live}))
-	require.NoError(t, state.Close())
+	add(t, s, 0, live)
 	require.Equal(t, 1, d.count(t, "passkey_state"))
-	require.NoError(t, source.Ping(t.Context()), "closing the state must leave the source open")
 }
 
 // version1Record is the passkey in testdata/version1.db.
@@ -142,19 +135,12 @@ func TestDatabaseOfVersion1Opens(t *testing.T) {
 }
 
 func TestOpeningWhatMustExistCreatesNothing(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "passkeys.db")
-	_, err := All().OpenExisting(t.Context(), "sqlite:"+path)
-	require.ErrorContains(t, err, "there is no store")
-	require.NoFileExists(t, path)
-
-	require.NoError(t, os.WriteFile(path, nil, 0o600))
+	d := connect(t, "sqlite:"+filepath.Join(t.TempDir(), "passkeys.db"))
 	for range 2 {
-		_, err = All().OpenExisting(t.Context(), "sqlite:"+path)
+		_, err := d.tryOpen(t, sqlstore.Config{MustExist: true})
 		require.ErrorContains(t, err, "the database has no store")
 	}
-	for _, open := range []func(context.Context, string) (*datasource.Source, error){All().Open, All().OpenExisting} {
-		source, err := open(t.Context(), "sqlite:"+path)
-		require.NoError(t, err)
-		require.NoError(t, source.Close())
-	}
+	d.open(t)
+	_, err := d.tryOpen(t, sqlstore.Config{MustExist: true})
+	require.NoError(t, err)
 }

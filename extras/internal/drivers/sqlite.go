@@ -10,8 +10,6 @@ import (
 	"strings"
 
 	_ "modernc.org/sqlite" // Registers the driver.
-
-	"github.com/keystile/keystile/internal/datasource"
 )
 
 // With synchronous(FULL) a commit survives a power cut. With WAL, other processes can read
@@ -19,22 +17,21 @@ import (
 const sqlitePragmas = "_pragma=busy_timeout(1000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)"
 
 func openSQLite(location string) (*sql.DB, error) {
-	location, _, hasQuery := strings.Cut(location, "?")
-	path := datasource.Path(location)
-	switch {
-	case hasQuery:
-		return nil, errors.New("an SQLite URL takes no parameters, because keystile chooses the durable ones; write sqlite:FILE")
-	case path == "" || filepath.Base(path) == ":memory:":
-		return nil, errors.New("the URL names no file; write sqlite:FILE")
-	}
-	path, err := filepath.Abs(path)
+	uri, err := url.Parse(location)
 	if err != nil {
 		return nil, err
+	}
+	if uri.RawQuery != "" || uri.ForceQuery {
+		return nil, errors.New("an SQLite URL takes no parameters, because keystile chooses the durable ones; write sqlite:FILE")
+	}
+	path := uri.Path
+	if onDrive := strings.TrimPrefix(path, "/"); filepath.VolumeName(onDrive) != "" {
+		path = onDrive
 	}
 	if err := createPrivate(path); err != nil {
 		return nil, err
 	}
-	uri := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: sqlitePragmas}
+	uri.Scheme, uri.RawQuery = "file", sqlitePragmas
 	db, err := sql.Open("sqlite", uri.String())
 	if err != nil {
 		return nil, err

@@ -34,24 +34,27 @@ type replica struct{ store.State }
 
 func (replica) Add(context.Context, store.Entry) error { return errors.New("it is a replica") }
 
-type closer func()
+type cache struct {
+	store.State
+	all  *caches
+	name string
+}
 
-func (c closer) Close() error { c(); return nil }
+func (c cache) Ping(ctx context.Context) error { return c.all.check(ctx) }
 
-func (c *caches) open(url string) (*datasource.State, error) {
+func (c cache) Close() error {
+	c.all.mu.Lock()
+	defer c.all.mu.Unlock()
+	c.all.closed = append(c.all.closed, c.name)
+	return nil
+}
+
+func (c *caches) open(url string) (store.State, error) {
 	state := store.NewMemoryState(store.MemoryConfig{})
 	if c.readOnly {
 		state = replica{state}
 	}
-	return &datasource.State{
-		State: state,
-		Check: func(ctx context.Context) error { return c.check(ctx) },
-		Connections: closer(func() {
-			c.mu.Lock()
-			defer c.mu.Unlock()
-			c.closed = append(c.closed, strings.TrimPrefix(url, "redis://"))
-		}),
-	}, nil
+	return cache{state, c, strings.TrimPrefix(url, "redis://")}, nil
 }
 
 func (c *caches) closedByNow() []string {
@@ -67,7 +70,7 @@ func open(t *testing.T) (*Runtime, *caches) {
 		settings.Settings{Data: data, Stores: settings.Stores{Datasource: data, ChallengeStore: "redis://first", ChallengeTTL: 60}},
 		Config{
 			Sites:   []settings.Site{{Config: rp.Config{Origins: []string{"https://example.org"}}}},
-			Drivers: datasource.Drivers{Redis: c.open},
+			Drivers: datasource.Drivers{States: map[string]func(string) (store.State, error){"redis": c.open}},
 			Logger:  slog.New(slog.DiscardHandler),
 		})
 	require.NoError(t, err)

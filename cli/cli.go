@@ -1,0 +1,95 @@
+// Package cli is the keystile command, for those who build it with drivers or algorithms of their own.
+//
+// Write a main package that imports your driver and calls [Main]:
+//
+//	func main() {
+//		cli.Main(cli.Build{Databases: map[string]cli.Database{
+//			"db2": {Dialect: sqlstore.DB2, Open: openDB2},
+//		}})
+//	}
+//
+// The program then has every command of keystile, and takes --datasource db2://HOST/DATABASE.
+package cli
+
+import (
+	"context"
+	"database/sql"
+	"fmt"
+	"os"
+	"regexp"
+
+	"github.com/keystile/keystile/cose"
+	command "github.com/keystile/keystile/internal/cli"
+	"github.com/keystile/keystile/internal/datasource"
+	"github.com/keystile/keystile/store"
+	"github.com/keystile/keystile/store/sqlstore"
+)
+
+// A Build is what a binary has beyond the standard library. The zero value is the plain command.
+//
+// The keys of its maps are URL schemes in lower case, such as "postgres". Their functions get the URL
+// as the user gave it, with its scheme in lower case, and need not connect. The command takes the
+// URL's passwords out of their errors.
+type Build struct {
+	// Algorithms adds signature algorithms.
+	Algorithms []cose.Scheme
+	// Databases are what --datasource can name.
+	Databases map[string]Database
+	// States are what --challenge-store can name. If a store has the method Ping(context.Context) error,
+	// the server asks it at start-up and for /readyz. If it is an [io.Closer], the server closes it.
+	States map[string]func(url string) (store.State, error)
+}
+
+// A Database is one kind of SQL database.
+type Database struct {
+	Dialect sqlstore.Dialect
+	// Open returns a pool, which the command sizes unless Open has set a limit, and closes. With the
+	// SQLite dialect, the URL always has the form SCHEME:///ABSOLUTE/PATH, and then any query.
+	Open func(url string) (*sql.DB, error)
+}
+
+// Main runs the command line of this process, and exits.
+func Main(build Build) {
+	drivers, err := build.drivers()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "keystile: this binary was built wrongly:", err)
+		os.Exit(2)
+	}
+	os.Exit(command.Run(context.Background(), command.Env{
+		Schemes: build.Algorithms, Drivers: drivers,
+		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr, Getenv: os.Getenv,
+	}, os.Args[1:]))
+}
+
+// drivers refuses an entry that no URL could reach, or that would fail only once one does.
+func (b Build) drivers() (datasource.Drivers, error) {
+	drivers := datasource.Drivers{Databases: map[string]datasource.Database{}, States: b.States}
+	for scheme, database := range b.Databases {
+		if err := checkEntry(scheme, database.Open != nil); err != nil {
+			return drivers, err
+		}
+		if _, err := sqlstore.DDL(database.Dialect); err != nil {
+			return drivers, fmt.Errorf("the scheme %q: %w", scheme, err)
+		}
+		drivers.Databases[scheme] = datasource.Database(database)
+	}
+	for scheme, open := range b.States {
+		if err := checkEntry(scheme, open != nil); err != nil {
+			return drivers, err
+		}
+	}
+	return drivers, nil
+}
+
+// One letter would be a Windows drive.
+var schemePattern = regexp.MustCompile(`^[a-z][a-z0-9_+.-]+$`)
+
+func checkEntry(scheme string, opens bool) error {
+	if !schemePattern.MatchString(scheme) || scheme == "file" {
+		return fmt.Errorf(`%q cannot be a scheme: write two characters or more in lower case, with no colon, and not "file"`, scheme)
+	}
+	if !opens {
+		return fmt.Errorf("the scheme %q has no function to open it", scheme)
+	}
+	return nil
+}
