@@ -18,9 +18,9 @@ import (
 	"os"
 	"regexp"
 
+	"github.com/keystile/keystile/cli/internal/command"
+	"github.com/keystile/keystile/cli/internal/datasource"
 	"github.com/keystile/keystile/cose"
-	command "github.com/keystile/keystile/internal/cli"
-	"github.com/keystile/keystile/internal/datasource"
 	"github.com/keystile/keystile/store"
 	"github.com/keystile/keystile/store/sqlstore"
 )

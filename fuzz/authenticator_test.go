@@ -18,6 +18,7 @@ import (
 	"github.com/keystile/keystile/authdata"
 	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/internal/certpath"
+	"github.com/keystile/keystile/internal/testkit/fuzzcase"
 	"github.com/keystile/keystile/internal/wire/jws"
 	"github.com/keystile/keystile/internal/wire/tpm"
 	"github.com/keystile/keystile/reject"
@@ -29,7 +30,7 @@ func sized(data []byte) []byte {
 }
 
 func FuzzAuthData(f *testing.F) {
-	seed(f, seeds(f, "authData"))
+	seed(f, fuzzcase.Seeds(f, "authData"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var a authdata.Data
 		var err error
@@ -53,7 +54,7 @@ func FuzzAuthData(f *testing.F) {
 }
 
 func FuzzKey(f *testing.F) {
-	for _, key := range seeds(f, "key") {
+	for _, key := range fuzzcase.Seeds(f, "key") {
 		f.Add(key, []byte("\x30\x06\x02\x01\x01\x02\x01\x01"))
 		f.Add(key, append([]byte{1}, make([]byte, 63)...)) // It verifies under an Ed25519 key of small order.
 	}
@@ -96,7 +97,7 @@ func requireSameKey(t *testing.T, members map[any]any, key cose.Key) {
 }
 
 func FuzzTPM(f *testing.F) {
-	seed(f, seeds(f, "pubArea", "certInfo"))
+	seed(f, fuzzcase.Seeds(f, "pubArea", "certInfo"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var p tpm.Public
 		var a tpm.Attest
@@ -130,7 +131,7 @@ func pack(t *testing.T, fields ...any) []byte {
 }
 
 func FuzzJWS(f *testing.F) {
-	seed(f, seeds(f, "response"))
+	seed(f, fuzzcase.Seeds(f, "response"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var token jws.Token
 		var err error
@@ -157,7 +158,7 @@ func FuzzJWS(f *testing.F) {
 }
 
 func FuzzCertificate(f *testing.F) {
-	seed(f, seeds(f, "x5c"), "\ufeff-----BEGIN CERTIFICATE-----\r\n  MAA=\r\n-----END CERTIFICATE-----")
+	seed(f, fuzzcase.Seeds(f, "x5c"), "\ufeff-----BEGIN CERTIFICATE-----\r\n  MAA=\r\n-----END CERTIFICATE-----")
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var ours *x509.Certificate
 		var err, rootsErr error

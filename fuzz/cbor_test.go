@@ -8,6 +8,7 @@ import (
 	oracle "github.com/fxamacker/cbor/v2"
 	"github.com/stretchr/testify/require"
 
+	"github.com/keystile/keystile/internal/testkit/fuzzcase"
 	"github.com/keystile/keystile/internal/wire/cbor"
 	"github.com/keystile/keystile/internal/wire/syntax"
 )
@@ -97,7 +98,7 @@ func asTree(value any) any {
 }
 
 func FuzzCBOR(f *testing.F) {
-	seed(f, seeds(f, "attestationObject", "key", "extensions"),
+	seed(f, fuzzcase.Seeds(f, "attestationObject", "key", "extensions"),
 		"\xa2\x01\x00\x18\x01\x00", "\xa2\xf6\x00\xf7\x00", "\xa1\xf9\x3c\x00\x00", "\xa1\x41\x00\x00", "\x3b\xff\xff\xff\xff\xff\xff\xff\xff",
 		"\x9b\x00\x00\x00\x01\x00\x00\x00\x00", "\x5a\x7f\xff\xff\xff", "\xf8\x18", strings.Repeat("\x81", 16)+"\x00", strings.Repeat("\x81", 17)+"\x00")
 	f.Fuzz(func(t *testing.T, data []byte) {

@@ -15,21 +15,18 @@ import (
 	"github.com/keystile/keystile/attestation"
 	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/internal/certpath"
-	"github.com/keystile/keystile/internal/judge"
 	"github.com/keystile/keystile/internal/testkit/fuzzcase"
 	"github.com/keystile/keystile/internal/wire/cbor"
 	"github.com/keystile/keystile/internal/wire/response"
-	"github.com/keystile/keystile/reject"
 	tv "github.com/keystile/keystile/testvectors"
 )
 
 func verdictOf(t *testing.T, c tv.Case) (v tv.Verdict) {
 	t.Helper()
 	var err error
-	bounded(t, c.Response, verifierSum, func() { v, err = judge.Case(c, cose.Options{}) })
-	require.NoError(t, err, "an error without a code")
-	if !v.OK {
-		refused(t, reject.New(v.Code, v.Message), nil)
+	bounded(t, c.Response, verifierSum, func() { v, err = fuzzcase.Verify(c) })
+	if refused(t, err, c.Response) {
+		v.Message = err.Error()
 	}
 	return v
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/keystile/keystile/clientdata"
 	"github.com/keystile/keystile/extension"
+	"github.com/keystile/keystile/internal/testkit/fuzzcase"
 	"github.com/keystile/keystile/internal/wire/cbor"
 	"github.com/keystile/keystile/internal/wire/response"
 	"github.com/keystile/keystile/reject"
@@ -27,7 +28,7 @@ func decoded(t *testing.T, member any) string {
 }
 
 func FuzzResponse(f *testing.F) {
-	seed(f, seeds(f, "body"))
+	seed(f, fuzzcase.Seeds(f, "body"))
 	f.Fuzz(func(t *testing.T, body []byte) {
 		for _, ceremony := range []response.Ceremony{response.Registration, response.Authentication} {
 			var m response.Members
@@ -70,7 +71,7 @@ func clientDataObject(data []byte) map[string]any {
 }
 
 func FuzzClientData(f *testing.F) {
-	seed(f, seeds(f, "clientDataJSON"))
+	seed(f, fuzzcase.Seeds(f, "clientDataJSON"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var c clientdata.Data
 		var err error
@@ -95,7 +96,7 @@ func FuzzClientData(f *testing.F) {
 }
 
 func FuzzExtensions(f *testing.F) {
-	for _, data := range seeds(f, "clientExtensionResults", "extensions") {
+	for _, data := range fuzzcase.Seeds(f, "clientExtensionResults", "extensions") {
 		f.Add(data, []byte{})
 		f.Add([]byte{}, data)
 	}

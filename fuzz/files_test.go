@@ -2,9 +2,7 @@ package fuzz
 
 import (
 	"bytes"
-	"encoding/base64"
 	"encoding/binary"
-	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"io"
@@ -19,7 +17,6 @@ import (
 
 	"github.com/keystile/keystile/attestation"
 	"github.com/keystile/keystile/authdata"
-	"github.com/keystile/keystile/internal/inspect"
 	"github.com/keystile/keystile/internal/testkit/blobtest"
 	"github.com/keystile/keystile/internal/testkit/fuzzcase"
 	"github.com/keystile/keystile/internal/textfile"
@@ -42,7 +39,7 @@ func valuesIn(t *testing.T, r io.Reader) (values []string) {
 }
 
 func FuzzTextFile(f *testing.F) {
-	seed(f, seeds(f, "clientDataJSON"), "{\"a\":1}\r\n\r\n{\"b\":\"é😀\"}", `[{"a":"]"},2]`, "{\"a\":\n{\"b\":1}\n", "\xff\xfe{\x00}\x00", "\xfe\xff\xd8\x00")
+	seed(f, fuzzcase.Seeds(f, "clientDataJSON"), "{\"a\":1}\r\n\r\n{\"b\":\"é😀\"}", `[{"a":"]"},2]`, "{\"a\":\n{\"b\":1}\n", "\xff\xfe{\x00}\x00", "\xfe\xff\xd8\x00")
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var text []byte
 		var err error
@@ -70,7 +67,7 @@ func FuzzTextFile(f *testing.F) {
 }
 
 func FuzzRecord(f *testing.F) {
-	for i, key := range seeds(f, "key") {
+	for i, key := range fuzzcase.Seeds(f, "key") {
 		data, err := json.Marshal(store.Record{
 			RPID: fuzzcase.RPID, ID: []byte{byte(i)}, PublicKey: key, SignCount: uint32(i) << 25, Transports: []string{"usb"},
 			Owner:    store.Account{ID: string([]byte{byte(3 * i)}), Name: "Ada", NameKey: "ada"},
@@ -126,28 +123,5 @@ func FuzzMetadata(f *testing.F) {
 		text[int(at)%bytes.LastIndexByte(text, '.')] ^= 1
 		_, err = metadata.Load(bytes.NewReader(text), options)
 		require.Error(t, err, "a changed BLOB is believed")
-	})
-}
-
-func FuzzInspect(f *testing.F) {
-	samples := seeds(f, "body", "attestationObject", "authData", "key", "x5c")
-	for i, data := range samples {
-		samples[i] = [][]byte{data, base64.StdEncoding.AppendEncode(nil, data), data, hex.AppendEncode(nil, data)}[i%4]
-	}
-	seed(f, samples)
-	f.Fuzz(func(t *testing.T, data []byte) {
-		for _, kind := range append(inspect.Kinds(), "") {
-			var out bytes.Buffer
-			err := inspect.Write(&out, bytes.NewReader(data), inspect.Options{As: kind})
-			require.LessOrEqual(t, out.Len(), perByte*len(data)+1000)
-			stopped := false
-			for line := range bytes.SplitSeq(out.Bytes(), []byte("\n")) {
-				require.True(t, printable(line), "%q", line)
-				line = bytes.TrimSpace(line)
-				stopped = stopped || bytes.HasPrefix(line, []byte("STOPPED")) || bytes.HasPrefix(line, []byte("MALFORMED"))
-			}
-			require.Equal(t, stopped, errors.Is(err, inspect.ErrMalformed), "the report and the status disagree")
-			require.True(t, err == nil || printable([]byte(err.Error())), "%q", err)
-		}
 	})
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/keystile/keystile/internal/testkit/fuzzcase"
 	"github.com/keystile/keystile/internal/wire/jsonr"
 	"github.com/keystile/keystile/internal/wire/syntax"
 )
@@ -84,7 +85,7 @@ func jsonObject(data []byte) map[string]any {
 }
 
 func FuzzJSON(f *testing.F) {
-	seed(f, seeds(f, "clientDataJSON", "clientExtensionResults"),
+	seed(f, fuzzcase.Seeds(f, "clientDataJSON", "clientExtensionResults"),
 		`{"a":1,"\u0061":2}`, `["\ud83d\ude00","\ud83d\u0041","\udc00"]`, "\"\xff\"", `[-0.0e+1,1E9,01]`, `[1,]`,
 		strings.Repeat("[", 16)+strings.Repeat("]", 16), strings.Repeat("[", 17)+strings.Repeat("]", 17))
 	f.Fuzz(func(t *testing.T, data []byte) {

@@ -60,3 +60,13 @@ func refused(t *testing.T, err error, input []byte, codes ...reject.Code) bool {
 func printable(line []byte) bool {
 	return !bytes.ContainsFunc(line, func(r rune) bool { return r < ' ' || r > '~' })
 }
+
+// seed adds samples and further inputs to a target that takes one byte string.
+func seed(f *testing.F, samples [][]byte, more ...string) {
+	for _, data := range samples {
+		f.Add(data)
+	}
+	for _, text := range more {
+		f.Add([]byte(text))
+	}
+}

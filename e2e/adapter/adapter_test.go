@@ -5,14 +5,14 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"os/exec"
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/keystile/keystile/internal/conform"
+	"github.com/keystile/keystile/e2e/internal/proc"
 	"github.com/keystile/keystile/testvectors"
 	"github.com/keystile/keystile/testvectors/suite"
 )
@@ -23,20 +23,23 @@ func TestMain(m *testing.M) {
 		main()
 		return
 	}
-	os.Exit(m.Run())
+	proc.Main(m)
 }
 
 func TestConformOnGoWebAuthn(t *testing.T) {
 	generated, err := suite.Cases()
 	require.NoError(t, err)
-	var file bytes.Buffer
-	for _, c := range generated {
-		require.NoError(t, json.NewEncoder(&file).Encode(c))
+	conform := exec.Command(proc.Keystile(t), "conform", "--json", "--verdict-only", "--timeout", "1m", "--", os.Args[0], "adapter")
+	output, _ := conform.Output() // go-webauthn fails some cases, so the status is 1.
+	var report struct {
+		Cases, Passed, WrongAccepts, WrongRejects int
+		Troubles                                  []string
+		Failures                                  []struct {
+			Name, Kind string
+			Basis      testvectors.Basis
+		}
 	}
-	cases, err := conform.Read(&file)
-	require.NoError(t, err)
-	report, err := conform.Run(t.Context(), []string{os.Args[0], "adapter"}, cases, conform.Options{VerdictOnly: true, Timeout: time.Minute})
-	require.NoError(t, err)
+	require.NoError(t, json.Unmarshal(output, &report))
 	assert.Empty(t, report.Troubles)
 
 	var failed []string

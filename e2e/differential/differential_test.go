@@ -2,15 +2,15 @@
 package differential
 
 import (
+	"errors"
 	"fmt"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/e2e/internal/peer"
-	"github.com/keystile/keystile/internal/judge"
 	"github.com/keystile/keystile/internal/testkit/fuzzcase"
+	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/testvectors"
 )
 
@@ -38,14 +38,18 @@ func disagreement(t *testing.T, target fuzzcase.Target, splice fuzzcase.Splice) 
 	if err != nil {
 		return "" // The authenticator cannot encode it.
 	}
-	ours, err := judge.Case(c, cose.Options{})
-	require.NoError(t, err)
+	_, ours := fuzzcase.Verify(c)
 	theirs := peer.Verify(c)
-	switch {
-	case ours.OK && theirs != nil && !explains(onlyTheyRefuse, describe(theirs)):
-		return fmt.Sprintf("%s %s: only go-webauthn refuses: %s", target.Format, target.Part, describe(theirs))
-	case !ours.OK && theirs == nil && !explains(onlyWeRefuse, fmt.Sprintf("%s: %s", ours.Code, ours.Message)):
-		return fmt.Sprintf("%s %s: only keystile refuses: %s: %s", target.Format, target.Part, ours.Code, ours.Message)
+	if ours == nil {
+		if theirs != nil && !explains(onlyTheyRefuse, describe(theirs)) {
+			return fmt.Sprintf("%s %s: only go-webauthn refuses: %s", target.Format, target.Part, describe(theirs))
+		}
+		return ""
+	}
+	refusal, ok := errors.AsType[*reject.Error](ours)
+	require.True(t, ok, "%v has no code", ours)
+	if why := fmt.Sprintf("%s: %s", refusal.Code, refusal.Message); theirs == nil && !explains(onlyWeRefuse, why) {
+		return fmt.Sprintf("%s %s: only keystile refuses: %s", target.Format, target.Part, why)
 	}
 	return ""
 }

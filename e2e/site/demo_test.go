@@ -2,10 +2,7 @@
 package site
 
 import (
-	"bufio"
-	"context"
 	"fmt"
-	"io"
 	"regexp"
 	"sync"
 	"testing"
@@ -14,12 +11,15 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/keystile/keystile/e2e/internal/browser"
-	"github.com/keystile/keystile/internal/cli"
+	"github.com/keystile/keystile/e2e/internal/proc"
 	"github.com/keystile/keystile/store"
 	"github.com/keystile/keystile/store/filestore"
 )
 
-func TestMain(m *testing.M) { browser.Main(m) }
+func TestMain(m *testing.M) {
+	defer browser.Stop()
+	proc.Main(m)
+}
 
 // A demo is a run of keystile demo, and a page that visits it.
 type demo struct {
@@ -64,21 +64,11 @@ func lastRequest(p *browser.Page) request { return browser.Eval[request](p, "req
 
 func (d *demo) start() {
 	d.t.Helper()
-	ctx, cancel := context.WithCancel(context.Background())
-	printed, stdout := io.Pipe()
-	status := make(chan int, 1)
-	go func() {
-		status <- cli.Run(ctx, cli.Env{Stdout: stdout, Stderr: d.t.Output()}, []string{"demo", "--listen", "127.0.0.1:0", "--data", d.dir})
-		_ = stdout.Close()
-	}()
-	d.stop = sync.OnceFunc(func() {
-		cancel()
-		assert.Zero(d.t, <-status)
-	})
+	process := proc.Start(d.t, nil, proc.Keystile(d.t), "demo", "--listen", "127.0.0.1:0", "--data", d.dir)
+	d.stop = sync.OnceFunc(func() { assert.NoError(d.t, process.Stop()) })
 	d.t.Cleanup(d.stop)
-	line, err := bufio.NewReader(printed).ReadString('\n')
-	require.NoError(d.t, err)
-	d.url = regexp.MustCompile(`http://localhost:\d+`).FindString(line)
+	process.WaitOutput(" in your browser")
+	d.url = regexp.MustCompile(`http://localhost:\d+`).FindString(process.Output())
 	d.Go(d.url)
 }
 

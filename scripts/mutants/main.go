@@ -25,7 +25,7 @@ var mutated = []string{
 }
 
 // judges are the packages whose tests run after a mutant's own.
-var judges = []string{"assertion", "attestation", "cose", "authdata", "internal/judge", "metadata"}
+var judges = []string{"assertion", "attestation", "cose", "authdata", "cli/internal/judge", "metadata"}
 
 func main() {
 	folders := os.Args[1:]

@@ -96,7 +96,7 @@ func TestEachDependencyKeepsToItsJob(t *testing.T) {
 		if place(t, folders, pkg) <= place(t, folders, "attestation") {
 			forbidden = append(forbidden, "os", "io", "net", "log", "log/slog", "reflect", "sync", "crypto/rand")
 		}
-		if pkg == "internal/demo" {
+		if pkg == "cli/internal/demo" {
 			for _, path := range imported {
 				require.NotContains(t, path, "/internal/", "the demo uses only the public API")
 			}
@@ -117,6 +117,18 @@ func TestTheLowerLayersLinkLittle(t *testing.T) {
 		require.Contains(t, linked, "crypto/ecdsa")
 		for _, path := range absent {
 			require.NotContains(t, linked, path, pkg)
+		}
+	}
+}
+
+func TestTheRootsInternalFolderStandsOnNeitherVerifierNorService(t *testing.T) {
+	for pkg, imported := range imports(t) {
+		if !strings.HasPrefix(pkg, "internal/") || strings.HasPrefix(pkg, "internal/testkit/") {
+			continue
+		}
+		for _, path := range imported {
+			other, ours := strings.CutPrefix(path, module)
+			require.True(t, !ours || other == "reject" || other == "cose" || strings.HasPrefix(other, "internal/"), "%s imports %s", pkg, other)
 		}
 	}
 }

@@ -1,0 +1,94 @@
+package command
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/keystile/keystile/cli/internal/conform"
+)
+
+var conformCommand = command{
+	name:       "conform",
+	args:       "[flags] [FILE...] -- COMMAND [ARG...]",
+	summary:    "Test any verifier that speaks the case format",
+	keepDashes: true,
+	help: `
+COMMAND gets cases as JSON Lines on standard input, without their expected verdicts, and prints one
+verdict a line. The cases are those of the FILEs, or else those of "keystile vectors".
+
+Exit status: 0 no failure, 1 a wrong or missing verdict, 2 wrong call or unreadable input.
+
+Examples:
+  keystile conform -- keystile verify
+  keystile conform --spec-only --json -- node verifier.js
+  keystile conform --verdict-only cases.jsonl -- ./verifier`,
+	setup: func(flags *flag.FlagSet) runFunc {
+		var o conform.Options
+		asJSON := flags.Bool("json", false, "print the report as JSON")
+		with := flags.String("with", "", "the optional `algorithms` that the verifier has, of ed448,es256k,mldsa; cases that need others are skipped")
+		flags.BoolVar(&o.VerdictOnly, "verdict-only", false, "compare acceptance and refusal alone, and not codes or other members")
+		flags.BoolVar(&o.SpecOnly, "spec-only", false, "report differences of policy, but do not fail on them")
+		flags.DurationVar(&o.Timeout, "timeout", 15*time.Second, "how long to wait for the next verdict")
+		return func(ctx context.Context, env Env, args []string) error {
+			o.With = strings.FieldsFunc(*with, func(r rune) bool { return r == ',' || r == ' ' })
+			return runConform(ctx, env, args, o, *asJSON)
+		}
+	},
+}
+
+func runConform(ctx context.Context, env Env, args []string, o conform.Options, asJSON bool) error {
+	dashes := slices.Index(args, "--")
+	if dashes < 0 || dashes == len(args)-1 {
+		return errors.New(`name the verifier after "--", as in: keystile conform -- keystile verify`)
+	}
+	cases, err := readConformCases(env, args[:dashes])
+	if err != nil {
+		return err
+	}
+	for _, algorithm := range o.With {
+		if !slices.ContainsFunc(cases, func(c conform.Case) bool { return c.Needs() == algorithm }) {
+			fmt.Fprintf(env.Stderr, "warning: no case needs %q, so this run does not test it\n", algorithm)
+		}
+	}
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	report, err := conform.Run(ctx, args[dashes+1:], cases, o)
+	if err != nil {
+		return err
+	}
+	write := report.WriteText
+	if asJSON {
+		write = report.WriteJSON
+	}
+	if err := write(env.Stdout); err != nil || report.OK {
+		return err
+	}
+	return errFound
+}
+
+func readConformCases(env Env, files []string) ([]conform.Case, error) {
+	if len(files) == 0 {
+		var own bytes.Buffer
+		if err := printSuite(&own); err != nil {
+			return nil, err
+		}
+		return conform.Read(&own)
+	}
+	var cases []conform.Case
+	err := readEach(env, files, func(r io.Reader) error {
+		more, err := conform.Read(r)
+		cases = append(cases, more...)
+		return err
+	})
+	return cases, err
+}

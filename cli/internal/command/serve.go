@@ -1,0 +1,51 @@
+package command
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/keystile/keystile/cli/internal/server"
+	"github.com/keystile/keystile/cli/internal/server/settings"
+)
+
+var serveCommand = command{
+	name:    "serve",
+	args:    "--origin URL [flags]",
+	summary: "Serve passkeys to an application in any language",
+	help: `
+Put it behind the site's reverse proxy at /passkey/. Three keys turn on the rest:
+
+  KEYSTILE_API_KEY      the backend API at /api/
+  KEYSTILE_ADMIN_KEY    the admin page at /admin, and the admin API
+  KEYSTILE_METRICS_KEY  /metrics alone, which takes the other two as well
+
+Each flag has a variable: --challenge-ttl is KEYSTILE_CHALLENGE_TTL. A flag wins over
+a variable, that over a change saved by the admin API, and that over the --config file.
+
+Examples:
+  export KEYSTILE_API_KEY=$(openssl rand -hex 32)
+  keystile serve --origin http://localhost:3000
+  keystile serve --origin https://example.org --trusted-proxy 127.0.0.1 --data /var/lib/keystile
+  keystile serve --origin https://example.org --datasource postgres://keystile@db/app --challenge-store sql
+  keystile serve --config keystile.json`,
+	setup: func(flags *flag.FlagSet) runFunc {
+		given := settings.Declare(flags)
+		return func(ctx context.Context, env Env, args []string) error {
+			if len(args) > 0 {
+				return errors.New("it takes only flags, each with one value; see keystile serve --help")
+			}
+			s, err := settings.Load(given, os.Environ())
+			if err != nil {
+				return err
+			}
+			ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+			defer stop()
+			context.AfterFunc(ctx, stop) // A second signal ends the process at once.
+			return server.Run(ctx, server.Config{Settings: s, Schemes: env.Schemes, Drivers: env.Drivers, Version: version(), Log: env.Stderr})
+		}
+	},
+}

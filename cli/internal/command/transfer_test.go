@@ -1,0 +1,84 @@
+package command
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+type commandRun struct {
+	status         int
+	stdout, stderr string
+}
+
+func runCommand(t *testing.T, variables map[string]string, stdin string, args ...string) commandRun {
+	var stdout, stderr strings.Builder
+	env := Env{Stdin: strings.NewReader(stdin), Stdout: &stdout, Stderr: &stderr, Getenv: func(name string) string { return variables[name] }}
+	return commandRun{Run(t.Context(), env, args), stdout.String(), stderr.String()}
+}
+
+// filledStore returns a folder with three passkeys in two accounts.
+func filledStore(t *testing.T) string {
+	dir := t.TempDir()
+	require.NoError(t, os.CopyFS(dir, os.DirFS("../../../store/filestore/testdata/v1")))
+	return dir
+}
+
+func TestExportAndImportMoveAStore(t *testing.T) {
+	from, to, file := filledStore(t), filepath.Join(t.TempDir(), "new"), filepath.Join(t.TempDir(), "passkeys.jsonl")
+	assert.Equal(t, commandRun{0, "", "exporting from " + from + "\n3 exported\n"}, runCommand(t, nil, "", "export", "--data", from, file))
+	saved, err := os.ReadFile(file)
+	require.NoError(t, err)
+
+	got := runCommand(t, map[string]string{"KEYSTILE_DATASOURCE": "unknown://"}, string(saved), "import", "--data", to, file, "-")
+	assert.Equal(t, commandRun{0, "", "importing into " + to + "\n3 imported, 3 already there, 0 counters advanced, 0 failed\n"}, got)
+	assert.Equal(t, string(saved), runCommand(t, map[string]string{"KEYSTILE_DATA": to}, "", "export").stdout)
+}
+
+func TestTransferExitsWith1AfterDoingTheRest(t *testing.T) {
+	dir := filledStore(t)
+	got := runCommand(t, nil, "{}\n"+runCommand(t, nil, "", "export", "--data", dir).stdout, "import", "--data", t.TempDir())
+	assert.Equal(t, 1, got.status)
+	assert.Contains(t, got.stderr, "standard input: line 1: ")
+	assert.Contains(t, got.stderr, "3 imported")
+
+	accounts, err := filepath.Glob(filepath.Join(dir, "accounts", "*", "*.json"))
+	require.NoError(t, err)
+	require.NoError(t, os.WriteFile(accounts[0], []byte("{"), 0o600))
+	got = runCommand(t, nil, "", "export", "--datasource", dir)
+	assert.Equal(t, 1, got.status)
+	assert.Contains(t, got.stderr, accounts[0]+" is damaged")
+	assert.Contains(t, got.stderr, "1 unreadable: the export is incomplete")
+	assert.Contains(t, got.stdout, `"credentialId"`)
+}
+
+func TestAWrongTransferCallChangesNothing(t *testing.T) {
+	dir, missing := filledStore(t), filepath.Join(t.TempDir(), "missing")
+	for message, args := range map[string][]string{
+		"there is no store":   {"export", "--data", missing},
+		"at most one file":    {"export", "--data", dir, missing, missing},
+		"exists":              {"export", "--data", dir, filepath.Join(dir, "store.json")},
+		"absent.jsonl":        {"import", "--data", missing, "absent.jsonl"},
+		"--max-passkeys must": {"import", "--data", missing, "--max-passkeys", "0"},
+		"extras":              {"import", "--datasource", "postgres://ada:hunter2@localhost/passkeys"},
+	} {
+		got := runCommand(t, nil, "", args...)
+		assert.Equal(t, 2, got.status, args)
+		assert.Contains(t, got.stderr, message)
+		assert.NotContains(t, got.stderr, "hunter2")
+	}
+	assert.NoFileExists(t, missing)
+	assert.NoDirExists(t, missing)
+}
+
+func TestExportWarnsOfAFolderThatItsServerHasLeft(t *testing.T) {
+	dir := filledStore(t)
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "settings.json"), []byte(`{"version": 1, "datasource": "postgres://u:hunter2@db/x"}`), 0o600))
+	got := runCommand(t, nil, "", "export", "--data", dir)
+	assert.Zero(t, got.status)
+	assert.Contains(t, got.stderr, `was switched to the datasource "postgres://u:xxxxx@db/x"`)
+}

@@ -1,0 +1,110 @@
+package admin
+
+import (
+	"crypto/sha256"
+	"embed"
+	"log/slog"
+	"math"
+	"net/http"
+	"net/netip"
+	"strconv"
+
+	"github.com/keystile/keystile/cli/internal/server/jsonapi"
+	"github.com/keystile/keystile/cli/internal/server/live"
+	"github.com/keystile/keystile/cli/internal/server/settings"
+	"github.com/keystile/keystile/internal/ratelimit"
+)
+
+//go:embed page.html style.css
+var files embed.FS
+
+const (
+	home            = "/admin"
+	loginsPerMinute = 10
+)
+
+// A page is the admin page: its login, and the guards around its forms.
+type page struct {
+	runtime      *live.Runtime
+	key, version string
+	proxies      []netip.Prefix
+	logins       *ratelimit.Limiter
+	sessions     sessions
+	log          *slog.Logger
+}
+
+func newPage(runtime *live.Runtime, s settings.Settings, version string, log *slog.Logger) http.Handler {
+	p := &page{
+		runtime: runtime, key: s.AdminKey, version: version, proxies: s.Proxies(), log: log,
+		logins:   ratelimit.New(loginsPerMinute),
+		sessions: sessions{byHash: map[[sha256.Size]byte]*session{}},
+	}
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /admin", p.show)
+	mux.Handle("GET /admin/{$}", http.RedirectHandler(home, http.StatusSeeOther))
+	mux.Handle("GET /admin/login", http.RedirectHandler(home, http.StatusSeeOther))
+	mux.HandleFunc("GET /admin/style.css", func(w http.ResponseWriter, r *http.Request) { http.ServeFileFS(w, r, files, "style.css") })
+	mux.HandleFunc("POST /admin/login", p.login)
+	mux.Handle("POST /admin/logout", p.form(p.logout))
+	mux.Handle("POST /admin/settings", p.form(p.saveSettings))
+	mux.Handle("POST /admin/rename", p.form(rename))
+	mux.Handle("POST /admin/revoke", p.form(revoke))
+	return confine(http.MaxBytesHandler(http.NewCrossOriginProtection().Handler(mux), jsonapi.MaxBody))
+}
+
+// confine sets the headers that keep the page from running scripts, being framed or being kept.
+func confine(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		h := w.Header()
+		h.Set("Content-Security-Policy", "default-src 'none'; style-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'")
+		h.Set("Cache-Control", "no-store")
+		h.Set("Referrer-Policy", "same-origin")
+		h.Set("X-Content-Type-Options", "nosniff")
+		h.Set("X-Frame-Options", "DENY")
+		h.Set("Cross-Origin-Opener-Policy", "same-origin")
+		next.ServeHTTP(w, r)
+	})
+}
+
+func (p *page) login(w http.ResponseWriter, r *http.Request) {
+	client := ratelimit.ClientAddr(r, p.proxies)
+	if wait := p.logins.Wait(client); wait > 0 {
+		w.Header().Set("Retry-After", strconv.Itoa(int(math.Ceil(wait.Seconds()))))
+		p.showLogin(w, http.StatusTooManyRequests, "Too many attempts. Wait a minute, then try again.")
+		return
+	}
+	if !jsonapi.Matches(r.PostFormValue("key"), p.key) {
+		p.log.WarnContext(r.Context(), "admin login refused", "client", client)
+		p.showLogin(w, http.StatusUnauthorized, "That is not the admin key.")
+		return
+	}
+	p.log.InfoContext(r.Context(), "admin logged in", "client", client)
+	p.sessions.start(w, r)
+	http.Redirect(w, r, home, http.StatusSeeOther)
+}
+
+func (p *page) logout(w http.ResponseWriter, r *http.Request) (notice, error) {
+	p.sessions.end(w, r)
+	return notice{}, nil
+}
+
+// form runs an action for a session that sent its CSRF token, and returns to the page with the outcome.
+func (p *page) form(action func(http.ResponseWriter, *http.Request) (notice, error)) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		s := p.sessions.find(r)
+		if s == nil {
+			p.showLogin(w, http.StatusUnauthorized, "Your session has ended, and nothing was changed. Log in again.")
+			return
+		}
+		if !jsonapi.Matches(r.PostFormValue("csrf"), s.csrf) {
+			http.Error(w, "This form is not from your session, and nothing was changed. Load the admin page again.", http.StatusForbidden)
+			return
+		}
+		outcome, err := action(w, r)
+		if err != nil {
+			outcome = failure(err)
+		}
+		s.notice.Store(&outcome)
+		http.Redirect(w, r, searchOf(r.PostForm).url(), http.StatusSeeOther)
+	})
+}

@@ -1,0 +1,109 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/keystile/keystile/cli/internal/server/jsonapi"
+	"github.com/keystile/keystile/cli/internal/server/live"
+	"github.com/keystile/keystile/extension"
+	"github.com/keystile/keystile/rp"
+)
+
+type ticketAnswer struct {
+	Ticket string `json:"ticket"`
+}
+
+// ticketRequest is what both kinds of ticket take.
+type ticketRequest struct {
+	RPID             string           `json:"rpId"`
+	UserVerification rp.Requirement   `json:"userVerification"`
+	Hints            []rp.Hint        `json:"hints"`
+	Extensions       extension.Inputs `json:"extensions"`
+	RedirectURL      string           `json:"redirectUrl"`
+	NoRedirect       bool             `json:"noRedirect"`
+}
+
+type registerRequest struct {
+	ticketRequest
+	Name                    string         `json:"name"`
+	DisplayName             string         `json:"displayName"`
+	ID                      *string        `json:"id"`
+	NewUser                 bool           `json:"newUser"`
+	RPName                  string         `json:"rpName"`
+	Label                   string         `json:"label"`
+	AuthenticatorAttachment rp.Attachment  `json:"authenticatorAttachment"`
+	RequireResidentKey      bool           `json:"requireResidentKey"`
+	ResidentKey             rp.Requirement `json:"residentKey"`
+	Attestation             rp.Conveyance  `json:"attestation"`
+	Conditional             bool           `json:"conditional"`
+}
+
+func register(r *http.Request) (any, error) {
+	var in registerRequest
+	if err := jsonapi.Read(r, &in); err != nil {
+		return nil, err
+	}
+	party, err := live.From(r).Party(in.RPID)
+	if err != nil {
+		return nil, err
+	}
+	user := rp.User{Name: in.Name, DisplayName: in.DisplayName}
+	if in.ID != nil {
+		if user.ID, err = parseUserID("id", *in.ID); err != nil {
+			return nil, err
+		}
+	}
+	ticket, err := party.RegistrationTicket(r.Context(), user, rp.RegistrationOptions{
+		NewUser:                 in.NewUser,
+		Conditional:             in.Conditional,
+		RPName:                  in.RPName,
+		Label:                   in.Label,
+		UserVerification:        in.UserVerification,
+		ResidentKey:             in.ResidentKey,
+		RequireResidentKey:      in.RequireResidentKey,
+		AuthenticatorAttachment: in.AuthenticatorAttachment,
+		Attestation:             in.Attestation,
+		Hints:                   in.Hints,
+		Extensions:              in.Extensions,
+		RedirectURL:             in.RedirectURL,
+		NoRedirect:              in.NoRedirect,
+	})
+	return ticketAnswer{ticket}, err
+}
+
+type authenticateRequest struct {
+	ticketRequest
+	Username            string  `json:"username"`
+	StepUpUserID        *string `json:"stepUpUserId"`
+	ConfirmVerification bool    `json:"confirmVerification"`
+}
+
+func authenticate(r *http.Request) (any, error) {
+	var in authenticateRequest
+	if err := jsonapi.Read(r, &in); err != nil {
+		return nil, err
+	}
+	party, err := live.From(r).Party(in.RPID)
+	if err != nil {
+		return nil, err
+	}
+	options := rp.AuthenticationOptions{
+		Username:            in.Username,
+		ConfirmVerification: in.ConfirmVerification,
+		UserVerification:    in.UserVerification,
+		Hints:               in.Hints,
+		Extensions:          in.Extensions,
+		RedirectURL:         in.RedirectURL,
+		NoRedirect:          in.NoRedirect,
+	}
+	if in.StepUpUserID == nil {
+		ticket, err := party.AuthenticationTicket(r.Context(), options)
+		return ticketAnswer{ticket}, err
+	}
+	id, err := parseUserID("stepUpUserId", *in.StepUpUserID)
+	if err != nil {
+		return nil, err
+	}
+	ticket, err := party.StepUpTicket(r.Context(), id, options)
+	return ticketAnswer{ticket}, err
+}

@@ -1,0 +1,96 @@
+package server
+
+import (
+	_ "embed"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/keystile/keystile/cli/internal/server/admin"
+	"github.com/keystile/keystile/cli/internal/server/api"
+	"github.com/keystile/keystile/cli/internal/server/jsonapi"
+	"github.com/keystile/keystile/cli/internal/server/live"
+	"github.com/keystile/keystile/cli/internal/server/settings"
+	"github.com/keystile/keystile/httpbind"
+	"github.com/keystile/keystile/reject"
+)
+
+//go:embed openapi.json
+var openAPI []byte
+
+// newHandler sends each request to the area that owns its path. It does so by prefix, since a
+// ServeMux would clean the paths that hold user IDs.
+func newHandler(c Config, sites []settings.Site, runtime *live.Runtime, counters *counters, log *slog.Logger) http.Handler {
+	s := c.Settings
+	operations := http.NewServeMux()
+	for pattern, handler := range operationRoutes(s, sites, counters, log) {
+		operations.Handle(pattern, handler)
+	}
+	operations.HandleFunc("/", jsonapi.NotFound)
+	browser := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { live.From(r).Browser.ServeHTTP(w, r) })
+	areas := []struct {
+		prefix  string
+		handler http.Handler
+	}{
+		{"/passkey/", counters.count("browser", browser)},
+		{"/api/", counters.count("api", api.Handler(s.APIKey))},
+		{"/admin/", counters.count("admin", admin.Handler(runtime, s, c.Version, log))},
+		{"", counters.count("other", operations)},
+	}
+	return runtime.Pin(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		for _, area := range areas {
+			if strings.HasPrefix(r.URL.Path+"/", area.prefix) {
+				area.handler.ServeHTTP(w, r)
+				return
+			}
+		}
+	}))
+}
+
+func operationRoutes(s settings.Settings, sites []settings.Site, counters *counters, log *slog.Logger) map[string]http.Handler {
+	return map[string]http.Handler{
+		"GET /healthz": http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { writeOK(w) }),
+		"GET /readyz":  readiness(log),
+		"GET /metrics": jsonapi.Guard(counters, "KEYSTILE_METRICS_KEY", s.MetricsKey, s.APIKey, s.AdminKey),
+		"GET /openapi.json": http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("Content-Type", "application/json")
+			_, _ = w.Write(openAPI)
+		}),
+		"GET /.well-known/webauthn": http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			httpbind.RelatedOrigins(live.From(r).Parties[siteOf(r, sites)]).ServeHTTP(w, r)
+		}),
+		"GET /.well-known/passkey-endpoints": http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			httpbind.PasskeyEndpoints(sites[siteOf(r, sites)].Endpoints).ServeHTTP(w, r)
+		}),
+	}
+}
+
+// siteOf returns the index of the site whose RP ID is the request's host, or else of the main one.
+// Browsers fetch the well-known documents from the RP ID itself.
+func siteOf(r *http.Request, sites []settings.Site) int {
+	host := (&url.URL{Host: r.Host}).Hostname()
+	for i, site := range sites {
+		if strings.EqualFold(site.Config.RPID, host) {
+			return i
+		}
+	}
+	return 0
+}
+
+func writeOK(w http.ResponseWriter) {
+	jsonapi.Write(w, http.StatusOK, map[string]string{"status": "ok"})
+}
+
+// readiness is public, so a fault's detail goes to the log alone.
+func readiness(log *slog.Logger) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		health := live.From(r).Health(r.Context())
+		if health.Datasource == nil && health.ChallengeStore == nil {
+			writeOK(w)
+			return
+		}
+		log.ErrorContext(r.Context(), "not ready", "datasource", health.Datasource, "challengeStore", health.ChallengeStore)
+		jsonapi.Fail(w, http.StatusServiceUnavailable, reject.StoreUnavailable, "a store does not answer")
+	})
+}

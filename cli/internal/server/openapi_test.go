@@ -1,0 +1,97 @@
+package server
+
+import (
+	"maps"
+	"net/http"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/keystile/keystile/cli/internal/server/admin"
+	"github.com/keystile/keystile/cli/internal/server/api"
+	"github.com/keystile/keystile/cli/internal/server/settings"
+)
+
+func TestOpenAPIHasEveryRouteAndNoOther(t *testing.T) {
+	routes := slices.Collect(maps.Keys(operationRoutes(settings.Settings{}, nil, nil, nil)))
+	for _, route := range append(admin.Routes(nil), api.Routes...) {
+		routes = append(routes, route.Method+" "+route.Path)
+	}
+	source, err := os.ReadFile("../../../httpbind/handler.go") // Its table of routes is not exported.
+	require.NoError(t, err)
+	for _, match := range regexp.MustCompile(`Prefix \+ "(.+)": +(h\.post)?`).FindAllStringSubmatch(string(source), -1) {
+		routes = append(routes, map[bool]string{true: "GET", false: "POST"}[match[2] == ""]+" /passkey/"+match[1])
+	}
+	assert.ElementsMatch(t, routes, slices.Collect(maps.Keys(newContract(t).operations())))
+}
+
+func TestOpenAPIHasEveryParameterAndMemberThatTheAPIsTake(t *testing.T) {
+	s := start(t)
+	c := s.contract
+	for _, route := range append(admin.Routes(nil), api.Routes...) {
+		name := route.Method + " " + route.Path
+		operation := c.operations()[name]
+		var query []string
+		parameters, _ := operation["parameters"].([]any)
+		for _, parameter := range parameters {
+			if p := c.at(parameter); p["in"] == "query" {
+				query = append(query, p["name"].(string))
+			}
+		}
+		assert.ElementsMatch(t, route.Query, query, name)
+
+		if members := c.at(operation, "requestBody", "content", "application/json", "schema", "properties"); members != nil {
+			r := s.call(pathParameter.ReplaceAllString(name, "AA"), object{"no such member": 1})
+			_, taken, _ := strings.Cut(r.json["message"].(string), "use one of ")
+			assert.ElementsMatch(t, strings.Split(taken, ", "), slices.Collect(maps.Keys(members)), name)
+		}
+	}
+}
+
+func TestEveryOperationOfOpenAPIAnswersAsDescribed(t *testing.T) {
+	s := start(t, "--redirect-url", "/callback")
+	ada, made := s.enrol(object{"name": "ada", "id": "1"})
+	ada.signIn(object{})
+	passkey := "/api/users/1/passkeys/" + made["credentialId"].(string)
+	s.ok("PATCH "+passkey, object{"label": "phone"})
+	s.ok("PATCH /api/users/1", object{"name": "lovelace"})
+	s.ok("GET /api/passkeys?userId=1", nil)
+	s.ok("DELETE "+passkey+"?allowLast=true", nil)
+	s.ok("DELETE /api/users/1/passkeys", nil)
+	s.ok("PUT /admin/api/config", s.ok("GET /admin/api/config", nil))
+	for name := range s.contract.operations() {
+		if _, done := s.contract.succeeded.Load(name); !done {
+			s.ok(name, nil)
+		}
+	}
+}
+
+func TestOperationsNeedTheKeysThatOpenAPINames(t *testing.T) {
+	keys := map[string]string{"apiKey": apiKey, "adminKey": adminKey, "metricsKey": "the key of the counters"}
+	on, off := startIn(t, t.TempDir(), append([]string{"KEYSTILE_METRICS_KEY=" + keys["metricsKey"]}, bothKeys...)), startIn(t, t.TempDir(), nil)
+	for name, operation := range on.contract.operations() {
+		request, security := pathParameter.ReplaceAllString(name, "AA"), encode(operation["security"])
+		guarded := strings.Contains(security, "Key")
+		for scheme, key := range keys {
+			status := on.send(request, nil, "Authorization", "bearer "+key).status
+			assert.Equal(t, guarded && !strings.Contains(security, scheme), status == http.StatusUnauthorized, "%s with %s", name, scheme)
+		}
+		for _, header := range []string{"", "Bearer", "Bearer " + apiKey + "x", "Bearer " + adminKey[:20], "Basic " + apiKey, adminKey} {
+			assert.Equal(t, guarded, on.send(request, nil, "Authorization", header).status == http.StatusUnauthorized, "%s with %q", name, header)
+			assert.Equal(t, guarded, off.send(request, nil, "Authorization", header).json["code"] == "api_off", "%s with %q", name, header)
+		}
+	}
+	assert.Equal(t, "api_off", off.send("GET /admin", nil).json["code"])
+}
+
+func TestTheContractFindsAnAnswerThatDiffers(t *testing.T) {
+	c := newContract(t)
+	assert.ElementsMatch(t,
+		[]string{"x lacks message", "x.success is true, not one of [false]", "x.code is integer, not string", "x.more is not described"},
+		c.faults("x", c.at(c.spec, "components", "schemas", "Failure"), object{"success": true, "code": 1.0, "more": nil}))
+}
