@@ -38,6 +38,8 @@ type Build struct {
 	// States are what --challenge-store can name. If a store has the method Ping(context.Context) error,
 	// the server asks it at start-up and for /readyz. If it is an [io.Closer], the server closes it.
 	States map[string]func(url string) (store.State, error)
+	// NameKey is the NameKey of package rp's Config, for every command that finds an account by its name.
+	NameKey func(name string) string
 }
 
 // A Database is one kind of SQL database.
@@ -56,8 +58,8 @@ func Main(build Build) {
 		os.Exit(2)
 	}
 	os.Exit(command.Run(context.Background(), command.Env{
-		Schemes: build.Algorithms, Drivers: drivers,
-		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr, Getenv: os.Getenv,
+		Schemes: build.Algorithms, Drivers: drivers, NameKey: build.NameKey,
+		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr, Getenv: os.Getenv, Environ: os.Environ(),
 	}, os.Args[1:]))
 }
 

@@ -17,12 +17,15 @@ import (
 
 // Env is the world of one run of the command.
 type Env struct {
-	// Schemes and Drivers are what the binary has beyond the standard library.
+	// Schemes, Drivers and NameKey are what the binary has beyond the standard library. Each may be zero.
 	Schemes        []cose.Scheme
 	Drivers        datasource.Drivers
+	NameKey        func(name string) string
 	Stdin          io.Reader
 	Stdout, Stderr io.Writer
 	Getenv         func(string) string
+	// Environ has the variables, in the form of [os.Environ].
+	Environ []string
 }
 
 // A command is one verb. Its setup declares the flags and returns the function that runs with

@@ -89,5 +89,5 @@ func TestAnSQLiteDriverGetsOneSpellingOfTheURL(t *testing.T) {
 		assert.ErrorContains(t, err, want)
 	}
 	_, err = drivers.OpenExisting(t.Context(), "lite:absent.db")
-	assert.ErrorIs(t, err, errNoStore)
+	assert.ErrorIs(t, err, ErrNoStore)
 }

@@ -16,6 +16,9 @@ import (
 type Drivers struct {
 	Databases map[string]Database
 	States    map[string]func(url string) (store.State, error)
+	// MaxConnections is the most connections that a database's pool opens. Zero means DefaultMaxConnections.
+	// A driver's own lower limit holds.
+	MaxConnections int
 }
 
 // A Database is how to reach one kind of SQL database.

@@ -68,7 +68,7 @@ func sqliteURL(location string, mustExist bool) (string, error) {
 		return "", errors.New("the URL names no file; write " + scheme + ":FILE")
 	}
 	if _, err := os.Stat(path); mustExist && errors.Is(err, fs.ErrNotExist) { // Connecting would make the file.
-		return "", errNoStore
+		return "", ErrNoStore
 	}
 	path, err := filepath.Abs(path)
 	path = "/" + strings.TrimPrefix(filepath.ToSlash(path), "/")

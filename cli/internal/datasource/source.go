@@ -3,6 +3,7 @@
 package datasource
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -14,8 +15,8 @@ import (
 	"github.com/keystile/keystile/store/sqlstore"
 )
 
-// poolSize lets six nodes share a PostgreSQL server with its default of 100 connections.
-const poolSize = 16
+// DefaultMaxConnections lets six nodes share a PostgreSQL server with its default of 100 connections.
+const DefaultMaxConnections = 16
 
 // A Source is an open store of passkeys.
 type Source struct {
@@ -40,7 +41,8 @@ func (d Drivers) OpenExisting(ctx context.Context, location string) (*Source, er
 	return source, describe("datasource", location, err)
 }
 
-var errNoStore = errors.New("there is no store there; name one with --data or --datasource")
+// ErrNoStore is the answer of [Drivers.OpenExisting] for a location where [Drivers.Open] would make a store.
+var ErrNoStore = errors.New("there is no store there; name one with --config, --data or --datasource")
 
 func (d Drivers) open(ctx context.Context, location string, mustExist bool) (*Source, error) {
 	scheme, url := splitScheme(location)
@@ -48,7 +50,7 @@ func (d Drivers) open(ctx context.Context, location string, mustExist bool) (*So
 	case isFolder && dir == "":
 		return nil, errors.New("it names no folder")
 	case isFolder && mustExist && !filestore.Exists(dir):
-		return nil, errNoStore
+		return nil, ErrNoStore
 	case isFolder:
 		files, err := filestore.Open(dir)
 		if err != nil {
@@ -72,14 +74,21 @@ func (d Drivers) open(ctx context.Context, location string, mustExist bool) (*So
 	if err != nil {
 		return nil, err
 	}
-	return openTables(ctx, db, sqlstore.Config{Dialect: database.Dialect, MustExist: mustExist})
+	return d.openTables(ctx, db, sqlstore.Config{Dialect: database.Dialect, MustExist: mustExist})
 }
 
-func openTables(ctx context.Context, db *sql.DB, config sqlstore.Config) (*Source, error) {
-	if db.Stats().MaxOpenConnections == 0 { // Otherwise the driver has chosen.
-		db.SetMaxOpenConns(poolSize)
+// poolSize returns the setting, within any limit that the driver has set on the pool.
+func (d Drivers) poolSize(db *sql.DB) int {
+	if limit := db.Stats().MaxOpenConnections; limit > 0 {
+		return min(limit, cmp.Or(d.MaxConnections, limit))
 	}
-	db.SetMaxIdleConns(poolSize)
+	return cmp.Or(d.MaxConnections, DefaultMaxConnections)
+}
+
+func (d Drivers) openTables(ctx context.Context, db *sql.DB, config sqlstore.Config) (*Source, error) {
+	size := d.poolSize(db)
+	db.SetMaxOpenConns(size)
+	db.SetMaxIdleConns(size)
 	// Firewalls forget idle connections, and after a failover a name may point elsewhere.
 	db.SetConnMaxLifetime(5 * time.Minute)
 	tables, err := sqlstore.Open(ctx, db, config)
