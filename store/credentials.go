@@ -9,13 +9,14 @@ import (
 
 // The answers that a store gives when it works. Any other error is a fault, never "not found".
 var (
-	ErrNotFound      = errors.New("store: not found")
-	ErrDuplicate     = errors.New("store: the ID or key is already in use")
-	ErrNameTaken     = errors.New("store: the name belongs to another account")
-	ErrAccountExists = errors.New("store: the account already exists")
-	ErrTooMany       = errors.New("store: the account has as many passkeys as it may")
-	ErrStaleCounter  = errors.New("store: the signature counter did not grow")
-	ErrLastPasskey   = errors.New("store: this is the account's last passkey")
+	ErrNotFound       = errors.New("store: not found")
+	ErrDuplicate      = errors.New("store: the ID or key is already in use")
+	ErrNameTaken      = errors.New("store: the name belongs to another account")
+	ErrAccountExists  = errors.New("store: the account already exists")
+	ErrTooMany        = errors.New("store: the account has as many passkeys as it may")
+	ErrStaleCounter   = errors.New("store: the signature counter did not grow")
+	ErrLastPasskey    = errors.New("store: this is the account's last passkey")
+	ErrHandleMismatch = errors.New("store: the passkey holds another user handle")
 )
 
 // Credentials keeps passkeys. Every method is atomic, safe for concurrent use, and durable before
@@ -23,7 +24,8 @@ var (
 // [ErrInvalid]. A store neither keeps nor hands out a slice that somebody else can change.
 //
 // The interface gains no methods: new abilities come as fields of its argument types, or as
-// optional interfaces.
+// optional interfaces: [Removals], [Batches], [Prober] and [Checker]. A store may also have a method
+// Created() bool, which reports without I/O that opening it has just made it.
 type Credentials interface {
 	// Insert adds a passkey, and never replaces one. If Owner.ID has no account yet, Insert creates
 	// it, or fails with ErrNameTaken; an existing account keeps its names. Other answers are
@@ -34,7 +36,8 @@ type Credentials interface {
 	// List returns an account's passkeys in order of CreatedAt, and none if there is no such account.
 	List(ctx context.Context, q Query) ([]Record, error)
 	// Use records a sign-in if the counter grew, or both it and the stored one are zero. Otherwise
-	// it changes nothing and fails with ErrStaleCounter or ErrNotFound.
+	// it changes nothing and fails with ErrStaleCounter or ErrNotFound, or, for [Usage.Handle], with
+	// ErrHandleMismatch.
 	Use(ctx context.Context, u Usage) error
 	// SetLabel changes a passkey's label, or fails with ErrNotFound.
 	SetLabel(ctx context.Context, ref Ref, label string) error
@@ -88,6 +91,11 @@ type Usage struct {
 	AllowStale bool
 	// ConfirmVerification sets the record's UserVerified to Yes. Otherwise that stays as it is.
 	ConfirmVerification bool
+	// Handle, unless it is empty, is the user handle that the passkey sent. It becomes the handle of
+	// a record with HandleUnknown. If the record's handle is known and differs, the answer is
+	// ErrHandleMismatch, which comes before ErrStaleCounter. Comparing costs some stores a
+	// transaction, so leave it empty after reading a record whose handle is known.
+	Handle []byte
 }
 
 // A Deletion names a passkey to remove.

@@ -18,8 +18,6 @@ import (
 // ErrNewerFormat is wrapped by the error for data that a later release of keystile wrote.
 var ErrNewerFormat = errors.New("store: written by a newer keystile")
 
-const recordVersion = 1
-
 // recordJSON is the lasting form of a [Record]. A change that an older reader could misread needs
 // a new version.
 type recordJSON struct {
@@ -29,6 +27,8 @@ type recordJSON struct {
 	// The owner's ID is UserID if it is printable text, and otherwise UserHandle.
 	UserID         string          `json:"userId,omitzero"`
 	UserHandle     base64URL       `json:"userHandle,omitempty"`
+	Handle         base64URL       `json:"passkeyHandle,omitempty"`
+	HandleUnknown  bool            `json:"passkeyHandleUnknown,omitzero"`
 	Name           string          `json:"name"`
 	DisplayName    string          `json:"displayName,omitzero"`
 	NameKey        string          `json:"nameKey"`
@@ -52,6 +52,15 @@ type recordJSON struct {
 	LastUsedAt     time.Time       `json:"lastUsedAt,omitzero"`
 }
 
+// lowestVersion is the version that a record is written in: the first that has all its members. So
+// an older release reads every record that it can, and refuses one that it would rewrite with a loss.
+func (j *recordJSON) lowestVersion() int {
+	if len(j.Handle) > 0 || j.HandleUnknown {
+		return 2
+	}
+	return 1
+}
+
 // MarshalJSON returns the record's versioned encoding, which every later release reads. It refuses
 // a record that [Record.Validate] refuses.
 func (r Record) MarshalJSON() ([]byte, error) {
@@ -59,15 +68,35 @@ func (r Record) MarshalJSON() ([]byte, error) {
 		return nil, err
 	}
 	j := recordJSON{
-		Version: recordVersion, RPID: r.RPID, ID: r.ID,
-		Name: r.Owner.Name, DisplayName: r.Owner.DisplayName, NameKey: r.Owner.NameKey,
-		PublicKey: r.PublicKey, SignCount: &r.SignCount, Transports: r.Transports, AAGUID: r.AAGUID,
-		UserVerified: r.UserVerified, BackupEligible: r.BackupEligible, BackedUp: r.BackedUp, Discoverable: r.Discoverable,
-		AppID: r.AppID, Label: r.Label, Model: r.Model,
-		Format: r.Attestation.Format, Type: r.Attestation.Type, Trusted: r.Attestation.Trusted,
-		Object: r.Attestation.Object, ClientDataJSON: r.Attestation.ClientDataJSON,
-		CreatedAt: r.CreatedAt.UTC(), LastUsedAt: r.LastUsedAt.UTC(),
+		RPID:           r.RPID,
+		ID:             r.ID,
+		HandleUnknown:  r.HandleUnknown,
+		Name:           r.Owner.Name,
+		DisplayName:    r.Owner.DisplayName,
+		NameKey:        r.Owner.NameKey,
+		PublicKey:      r.PublicKey,
+		SignCount:      &r.SignCount,
+		Transports:     r.Transports,
+		AAGUID:         r.AAGUID,
+		UserVerified:   r.UserVerified,
+		BackupEligible: r.BackupEligible,
+		BackedUp:       r.BackedUp,
+		Discoverable:   r.Discoverable,
+		AppID:          r.AppID,
+		Label:          r.Label,
+		Model:          r.Model,
+		Format:         r.Attestation.Format,
+		Type:           r.Attestation.Type,
+		Trusted:        r.Attestation.Trusted,
+		Object:         r.Attestation.Object,
+		ClientDataJSON: r.Attestation.ClientDataJSON,
+		CreatedAt:      r.CreatedAt.UTC(),
+		LastUsedAt:     r.LastUsedAt.UTC(),
 	}
+	if string(r.Handle) != r.Owner.ID {
+		j.Handle = r.Handle
+	}
+	j.Version = j.lowestVersion()
 	if id := r.Owner.ID; utf8.ValidString(id) && !strings.ContainsFunc(id, unicode.IsControl) {
 		j.UserID = id
 	} else {
@@ -84,13 +113,36 @@ func (r *Record) UnmarshalJSON(data []byte) error {
 		return err
 	}
 	read := Record{
-		RPID: j.RPID, ID: j.ID,
-		Owner:     Account{ID: cmp.Or(j.UserID, string(j.UserHandle)), Name: j.Name, DisplayName: j.DisplayName, NameKey: j.NameKey},
-		PublicKey: j.PublicKey, SignCount: *j.SignCount, Transports: j.Transports, AAGUID: j.AAGUID,
-		UserVerified: j.UserVerified, BackupEligible: j.BackupEligible, BackedUp: j.BackedUp, Discoverable: j.Discoverable,
-		AppID: j.AppID, Label: j.Label, Model: j.Model,
-		Attestation: Attestation{Format: j.Format, Type: j.Type, Trusted: j.Trusted, Object: j.Object, ClientDataJSON: j.ClientDataJSON},
-		CreatedAt:   j.CreatedAt.UTC(), LastUsedAt: j.LastUsedAt.UTC(),
+		RPID: j.RPID,
+		ID:   j.ID,
+		Owner: Account{
+			ID:          cmp.Or(j.UserID, string(j.UserHandle)),
+			Name:        j.Name,
+			DisplayName: j.DisplayName,
+			NameKey:     j.NameKey,
+		},
+		Handle:         j.Handle,
+		HandleUnknown:  j.HandleUnknown,
+		PublicKey:      j.PublicKey,
+		SignCount:      *j.SignCount,
+		Transports:     j.Transports,
+		AAGUID:         j.AAGUID,
+		UserVerified:   j.UserVerified,
+		BackupEligible: j.BackupEligible,
+		BackedUp:       j.BackedUp,
+		Discoverable:   j.Discoverable,
+		AppID:          j.AppID,
+		Label:          j.Label,
+		Model:          j.Model,
+		Attestation: Attestation{
+			Format:         j.Format,
+			Type:           j.Type,
+			Trusted:        j.Trusted,
+			Object:         j.Object,
+			ClientDataJSON: j.ClientDataJSON,
+		},
+		CreatedAt:  j.CreatedAt.UTC(),
+		LastUsedAt: j.LastUsedAt.UTC(),
 	}
 	if read.Owner.NameKey == "" {
 		read.Owner.NameKey = NameKey(j.Name)
@@ -106,17 +158,22 @@ func decodeRecord(data []byte) (recordJSON, error) {
 	var j recordJSON
 	err := json.Unmarshal(data, &j)
 	if err != nil { // A newer version may differ in any way, and the reader stops at the first difference.
-		var head struct{ Version int }
+		var head struct {
+			Version       int
+			PasskeyHandle json.RawMessage
+		}
 		if json.Unmarshal(data, &head) == nil {
 			j.Version = head.Version
+			j.HandleUnknown = j.HandleUnknown || head.PasskeyHandle != nil // A bad handle is no newer format.
 		}
 	}
 	if mistyped, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		err = fmt.Errorf("%s cannot be a JSON %.40s", cmp.Or(mistyped.Field, "a record"), mistyped.Value)
 	}
 	switch {
-	case j.Version > recordVersion:
-		return j, fmt.Errorf("%w: the record has format version %d, and this release reads up to %d", ErrNewerFormat, j.Version, recordVersion)
+	case j.Version > j.lowestVersion():
+		return j, fmt.Errorf("%w: the record has format version %d, and what this release reads of it is of version %d",
+			ErrNewerFormat, j.Version, j.lowestVersion())
 	case err != nil:
 		return j, fmt.Errorf("%w: %w", ErrInvalid, err)
 	case !utf8.Valid(data): // encoding/json would replace the bytes without a word.

@@ -36,6 +36,7 @@ func (r Record) Validate() error {
 		checkText("the RP ID", r.RPID, 1, maxRPID),
 		checkSize("the credential ID", len(r.ID), 1, authdata.MaxCredentialID),
 		r.Owner.Validate(),
+		checkHandle(r.Handle, r.HandleUnknown),
 		checkSize("the public key", len(r.PublicKey), 1, maxBlob),
 		checkTransports(r.Transports),
 		checkFlags(r.UserVerified, r.BackupEligible, r.BackedUp, r.Discoverable),
@@ -82,6 +83,13 @@ func checkText(field, text string, least, most int) error {
 		return fmt.Errorf("%w: %s is not UTF-8", ErrInvalid, field)
 	}
 	return checkSize(field, len(text), least, most)
+}
+
+func checkHandle(handle []byte, unknown bool) error {
+	if unknown && len(handle) > 0 {
+		return fmt.Errorf("%w: the passkey's handle is both given and unknown", ErrInvalid)
+	}
+	return checkSize("the passkey's handle", len(handle), 0, MaxUserID)
 }
 
 func checkTransports(transports []string) error {

@@ -8,12 +8,18 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"time"
 )
 
 // NewMemoryCredentials returns a store that forgets its passkeys when the process ends. It is for
 // tests and trials.
 func NewMemoryCredentials() Credentials {
-	m := &memoryCredentials{passkeys: map[scoped]*Record{}, accounts: map[scoped][]*Record{}, names: map[scoped]string{}}
+	m := &memoryCredentials{
+		passkeys: map[scoped]*Record{},
+		accounts: map[scoped][]*Record{},
+		names:    map[scoped]string{},
+		removals: memoryRemovals{at: map[scoped]time.Time{}, byAccount: map[scoped][]string{}},
+	}
 	_, _ = rand.Read(m.secret[:]) // It never fails.
 	return m
 }
@@ -25,6 +31,7 @@ type memoryCredentials struct {
 	passkeys map[scoped]*Record   // by credential ID
 	accounts map[scoped][]*Record // by user ID, oldest first
 	names    map[scoped]string    // user IDs by name key
+	removals memoryRemovals
 }
 
 type scoped struct{ rpID, key string }
@@ -54,6 +61,7 @@ func (m *memoryCredentials) Insert(ctx context.Context, in Insertion) error {
 		held = append(held, &r)
 		slices.SortStableFunc(held, func(a, b *Record) int { return a.CreatedAt.Compare(b.CreatedAt) })
 		m.passkeys[id], m.accounts[owner] = &r, held
+		delete(m.removals.at, id)
 		return nil
 	})
 }
@@ -128,7 +136,7 @@ func (m *memoryCredentials) Delete(ctx context.Context, d Deletion) error {
 		switch held := m.accounts[owner]; {
 		case len(held) > 1:
 			m.accounts[owner] = slices.DeleteFunc(held, func(other *Record) bool { return other == r })
-			delete(m.passkeys, scoped{r.RPID, string(r.ID)})
+			m.removePasskey(r)
 		case d.AllowLast:
 			m.removeAccount(owner)
 		default:
@@ -191,17 +199,25 @@ func (m *memoryCredentials) update(ctx context.Context, ref Ref, change func(*Re
 	})
 }
 
+func (m *memoryCredentials) removePasskey(r *Record) {
+	delete(m.passkeys, scoped{r.RPID, string(r.ID)})
+	m.removals.record(r)
+}
+
 func (m *memoryCredentials) removeAccount(owner scoped) {
 	for _, r := range m.accounts[owner] {
-		delete(m.passkeys, scoped{r.RPID, string(r.ID)})
+		m.removePasskey(r)
 		delete(m.names, scoped{r.RPID, r.Owner.NameKey})
 	}
 	delete(m.accounts, owner)
+	delete(m.removals.byAccount, owner)
 }
 
 // clone returns a copy that shares no memory with r.
 func (r Record) clone() Record {
-	r.ID, r.PublicKey, r.Transports = bytes.Clone(r.ID), bytes.Clone(r.PublicKey), slices.Clone(r.Transports)
-	r.Attestation.Object, r.Attestation.ClientDataJSON = bytes.Clone(r.Attestation.Object), bytes.Clone(r.Attestation.ClientDataJSON)
+	r.ID, r.Handle, r.PublicKey = bytes.Clone(r.ID), bytes.Clone(r.Handle), bytes.Clone(r.PublicKey)
+	r.Transports = slices.Clone(r.Transports)
+	r.Attestation.Object = bytes.Clone(r.Attestation.Object)
+	r.Attestation.ClientDataJSON = bytes.Clone(r.Attestation.ClientDataJSON)
 	return r
 }

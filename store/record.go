@@ -13,6 +13,11 @@ type Record struct {
 	// ID is the credential ID, 1 to 1023 bytes.
 	ID    []byte
 	Owner Account
+	// Handle is the user handle that the passkey holds, when that is not Owner.ID: some systems give
+	// each passkey a random one. It never says who signs in. [Record.UserHandle] covers both cases.
+	Handle []byte
+	// HandleUnknown marks an imported passkey whose handle was not kept, until a [Usage] fixes it.
+	HandleUnknown bool
 	// PublicKey is the COSE key as the authenticator sent it.
 	PublicKey  []byte
 	SignCount  uint32
@@ -36,9 +41,20 @@ type Record struct {
 	LastUsedAt time.Time
 }
 
+// UserHandle returns the user handle that the passkey holds, or nil while that is unknown.
+func (r Record) UserHandle() []byte {
+	switch {
+	case r.HandleUnknown:
+		return nil
+	case len(r.Handle) > 0:
+		return r.Handle
+	}
+	return []byte(r.Owner.ID)
+}
+
 // An Account owns passkeys. It exists for as long as it has one.
 type Account struct {
-	// ID is the user handle: any 1 to 64 bytes, not necessarily text.
+	// ID is the user handle of new passkeys: any 1 to 64 bytes, not necessarily text.
 	ID          string
 	Name        string
 	DisplayName string
