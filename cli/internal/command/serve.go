@@ -38,7 +38,7 @@ Examples:
 			if len(args) > 0 {
 				return errors.New("it takes only flags, each with one value; see keystile serve --help")
 			}
-			s, err := settings.Load(given, os.Environ())
+			s, err := settings.Load(given, env.Environ)
 			if err != nil {
 				return err
 			}

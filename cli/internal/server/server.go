@@ -46,6 +46,7 @@ func Run(ctx context.Context, c Config) error {
 		return err
 	}
 	counters := newCounters()
+	c.Drivers = c.Settings.Pooled(c.Drivers)
 	runtime, err := live.Open(ctx, c.Settings, live.Config{Sites: sites, Drivers: c.Drivers, OnEvent: counters.event, Logger: log})
 	if err != nil {
 		return err

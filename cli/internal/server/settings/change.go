@@ -55,8 +55,9 @@ func (s Settings) With(c Change) (Settings, error) {
 	if lacksDatabase(s.ChallengeStore, s.Datasource) {
 		return s, errors.New("challengeStore: sql needs a datasource that is a database, such as postgres://HOST/DATABASE")
 	}
-	if source := s.pinned["challengeStore"]; source != "" && s.pinned["datasource"] == "" && lacksDatabase(s.atStart.ChallengeStore, s.Datasource) {
-		return s, fmt.Errorf("datasource: with %s sql, the server could not start on a folder; remove that first", source)
+	if s.sqlIsPinned && s.pinned["datasource"] == "" && lacksDatabase("sql", s.Datasource) {
+		return s, fmt.Errorf("datasource: with %s sql, the server could not start on a folder; remove that first",
+			s.pinned["challengeStore"])
 	}
 	return s, nil
 }

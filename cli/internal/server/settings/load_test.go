@@ -17,7 +17,8 @@ import (
 // given is all that the server is told. Flags and variables are separated by spaces.
 type given struct{ flags, variables, file, saved string }
 
-func (g given) load(t *testing.T) (Settings, error) {
+// write makes the files, and returns what the flags and variables say.
+func (g given) write(t *testing.T, declare func(*flag.FlagSet) *Flags) (*Flags, []string) {
 	t.Chdir(t.TempDir())
 	args := strings.Fields(g.flags)
 	if g.file != "" {
@@ -29,9 +30,14 @@ func (g given) load(t *testing.T) (Settings, error) {
 		require.NoError(t, os.WriteFile("keystile-data/settings.json", []byte(g.saved), 0o600))
 	}
 	set := flag.NewFlagSet("serve", flag.ContinueOnError)
-	flags := Declare(set)
+	flags := declare(set)
 	require.NoError(t, set.Parse(args))
-	s, err := Load(flags, append([]string{"KEYSTILE_ORIGIN=https://example.org"}, strings.Split(g.variables, " ")...))
+	return flags, strings.Split(g.variables, " ")
+}
+
+func (g given) load(t *testing.T) (Settings, error) {
+	flags, environ := g.write(t, Declare)
+	s, err := Load(flags, append([]string{"KEYSTILE_ORIGIN=https://example.org"}, environ...))
 	if err == nil {
 		_, err = s.Sites(nil, slog.New(slog.DiscardHandler))
 	}
@@ -65,14 +71,14 @@ func TestAFlagBeatsAVariableASavedChangeAndTheFile(t *testing.T) {
 
 func TestEachOptionMeansTheSameAsAVariableAndInTheFile(t *testing.T) {
 	fromFile := given{file: `{"rpId": "example.org", "rpName": "Shop", "listen": ":1", "data": "d", "datasource": "s", "challengeStore": "sql",
-		"challengeTtl": 30, "rateLimit": 0, "trustedProxies": ["::1", "10.0.0.0/8"], "redirectUrl": "/r", "tlsCert": "c", "tlsKey": "k",
+		"maxConnections": 4, "challengeTtl": 30, "rateLimit": 0, "trustedProxies": ["::1", "10.0.0.0/8"], "redirectUrl": "/r", "tlsCert": "c", "tlsKey": "k",
 		"logLevel": "debug", "apiKey": "0123456789abcdef", "adminKey": "1123456789abcdef", "metricsKey": "2123456789abcdef"}`}.mustLoad(t)
 	fromVariables := given{variables: "KEYSTILE_RP_ID=example.org KEYSTILE_RP_NAME=Shop KEYSTILE_LISTEN=:1 KEYSTILE_DATA=d KEYSTILE_DATASOURCE=s " +
 		"KEYSTILE_CHALLENGE_STORE=sql KEYSTILE_CHALLENGE_TTL=30 KEYSTILE_RATE_LIMIT=0 KEYSTILE_TRUSTED_PROXY=::1,10.0.0.0/8 KEYSTILE_REDIRECT_URL=/r " +
 		"KEYSTILE_TLS_CERT=c KEYSTILE_TLS_KEY=k KEYSTILE_LOG_LEVEL=debug KEYSTILE_API_KEY=0123456789abcdef KEYSTILE_ADMIN_KEY=1123456789abcdef " +
-		"KEYSTILE_METRICS_KEY=2123456789abcdef"}.mustLoad(t)
+		"KEYSTILE_METRICS_KEY=2123456789abcdef KEYSTILE_MAX_CONNECTIONS=4"}.mustLoad(t)
 	assert.Len(t, fromVariables.pinned, len(options))
-	fromFile.pinned = fromVariables.pinned
+	fromFile.pinned, fromFile.sqlIsPinned = fromVariables.pinned, true
 	assert.Equal(t, fromFile, fromVariables)
 	assert.Equal(t, []netip.Prefix{netip.MustParsePrefix("::1/128"), netip.MustParsePrefix("10.0.0.0/8")}, fromFile.Proxies())
 }
@@ -104,7 +110,7 @@ func TestTheFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 
 func TestOtherProgramsVariablesAreOnlyNoted(t *testing.T) {
 	s := given{variables: "KEYSTILE_VECTORS=v KEYSTILE_SCREENSHOTS=s KEYSTILE_PORT=tcp://10.0.0.1:80 KEYSTILE_BIN=b KEYSTILE_DATA_SERVICE_HOST=h HOME=/"}.mustLoad(t)
-	assert.Len(t, s.Notes, 5)
+	assert.Len(t, s.Notes, 3)
 }
 
 func TestAWrongSettingIsRefusedByNameWithTheFix(t *testing.T) {

@@ -4,9 +4,11 @@ import (
 	"flag"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/keystile/keystile/cli/internal/datasource"
 	"github.com/keystile/keystile/httpbind"
 	"github.com/keystile/keystile/reject"
 )
@@ -17,50 +19,85 @@ type option struct {
 	name, flag string
 	// usage is empty for a secret: the command line is open to every user of the machine.
 	usage string
-	field func(*Settings) any
+	// isPath marks a value that names a file or folder itself, and so has no _FILE variable.
+	isPath bool
+	field  func(*Settings) any
 }
 
-var options = []option{
-	{"origins", "origin", "`URL` of the site as the browser shows it, such as https://example.org; repeat for more",
-		func(s *Settings) any { return &s.Origins }},
-	{"rpId", "rp-id", "relying party `ID`: the domain that passkeys are bound to (default the first origin's host)",
-		func(s *Settings) any { return &s.RPID }},
-	{"rpName", "rp-name", "`NAME` of the site in the browser's prompt (default the RP ID)",
-		func(s *Settings) any { return &s.RPName }},
-	{"listen", "listen", "`HOST:PORT` to listen on; port 0 takes a free one (default " + defaults().Listen + ")",
-		func(s *Settings) any { return &s.Listen }},
-	{"data", "data", "`DIR` for the file store and for changes made at run time (default " + defaults().Data + ")",
-		func(s *Settings) any { return &s.Data }},
-	{"datasource", "datasource", "`URL` of a database for passkeys, such as postgres://user@host/db (default files in --data)",
-		func(s *Settings) any { return &s.Datasource }},
-	{"challengeStore", "challenge-store", "`STORE` for tickets, challenges and results: memory, sql or redis://... (default memory)",
-		func(s *Settings) any { return &s.ChallengeStore }},
-	{"challengeTtl", "challenge-ttl", "`SECONDS` that a challenge lives, 30 to 600 (default 60)",
-		func(s *Settings) any { return &s.ChallengeTTL }},
-	{"rateLimit", "rate-limit", fmt.Sprintf("browser requests `PER_MINUTE` for each client; 0 is off (default %d)", httpbind.DefaultRateLimit),
-		func(s *Settings) any { return &s.RateLimit }},
-	{"trustedProxies", "trusted-proxy", "`ADDRESS` or network of a proxy whose X-Forwarded-For is believed; repeat for more",
-		func(s *Settings) any { return &s.TrustedProxies }},
-	{"redirectUrl", "redirect-url", "`URL` where the browser goes after a ceremony that names none",
-		func(s *Settings) any { return &s.RedirectURL }},
-	{"tlsCert", "tls-cert", "PEM `FILE` with the certificate chain, to serve HTTPS",
-		func(s *Settings) any { return &s.TLSCert }},
-	{"tlsKey", "tls-key", "PEM `FILE` with the certificate's private key",
-		func(s *Settings) any { return &s.TLSKey }},
-	{"logLevel", "log-level", "least `LEVEL` to log: debug, info, warn or error (default info)",
-		func(s *Settings) any { return &s.LogLevel }},
-	{"apiKey", "api-key", "", func(s *Settings) any { return &s.APIKey }},
-	{"adminKey", "admin-key", "", func(s *Settings) any { return &s.AdminKey }},
-	{"metricsKey", "metrics-key", "", func(s *Settings) any { return &s.MetricsKey }},
-}
+var options = []option{{
+	name: "origins", flag: "origin",
+	usage: "`URL` of the site as the browser shows it, such as https://example.org; repeat for more",
+	field: func(s *Settings) any { return &s.Origins },
+}, {
+	name: "rpId", flag: "rp-id",
+	usage: "relying party `ID`: the domain that passkeys are bound to (default the first origin's host)",
+	field: func(s *Settings) any { return &s.RPID },
+}, {
+	name: "rpName", flag: "rp-name",
+	usage: "`NAME` of the site in the browser's prompt (default the RP ID)",
+	field: func(s *Settings) any { return &s.RPName },
+}, {
+	name: "listen", flag: "listen",
+	usage: "`HOST:PORT` to listen on; port 0 takes a free one (default " + defaults().Listen + ")",
+	field: func(s *Settings) any { return &s.Listen },
+}, {
+	name: "data", flag: "data", isPath: true,
+	usage: "`DIR` of the file store and of the server's saved changes (default " + defaults().Data + ")",
+	field: func(s *Settings) any { return &s.Data },
+}, {
+	name: "datasource", flag: "datasource",
+	usage: "`URL` of a database for passkeys, such as postgres://user@host/db, or a folder (default --data)",
+	field: func(s *Settings) any { return &s.Datasource },
+}, {
+	name: "maxConnections", flag: "max-connections",
+	usage: fmt.Sprintf("the most connections, `N`, to the database (default %d)", datasource.DefaultMaxConnections),
+	field: func(s *Settings) any { return &s.MaxConnections },
+}, {
+	name: "challengeStore", flag: "challenge-store",
+	usage: "`STORE` for tickets, challenges and results: memory, sql or redis://... (default memory)",
+	field: func(s *Settings) any { return &s.ChallengeStore },
+}, {
+	name: "challengeTtl", flag: "challenge-ttl",
+	usage: "`SECONDS` that a challenge lives, 30 to 600 (default 60)",
+	field: func(s *Settings) any { return &s.ChallengeTTL },
+}, {
+	name: "rateLimit", flag: "rate-limit",
+	usage: fmt.Sprintf("browser requests `PER_MINUTE` for each client; 0 is off (default %d)", httpbind.DefaultRateLimit),
+	field: func(s *Settings) any { return &s.RateLimit },
+}, {
+	name: "trustedProxies", flag: "trusted-proxy",
+	usage: "`ADDRESS` or network of a proxy whose X-Forwarded-For is believed; repeat for more",
+	field: func(s *Settings) any { return &s.TrustedProxies },
+}, {
+	name: "redirectUrl", flag: "redirect-url",
+	usage: "`URL` where the browser goes after a ceremony that names none",
+	field: func(s *Settings) any { return &s.RedirectURL },
+}, {
+	name: "tlsCert", flag: "tls-cert", isPath: true,
+	usage: "PEM `FILE` with the certificate chain, to serve HTTPS",
+	field: func(s *Settings) any { return &s.TLSCert },
+}, {
+	name: "tlsKey", flag: "tls-key", isPath: true,
+	usage: "PEM `FILE` with the certificate's private key",
+	field: func(s *Settings) any { return &s.TLSKey },
+}, {
+	name: "logLevel", flag: "log-level",
+	usage: "least `LEVEL` to log: debug, info, warn or error (default info)",
+	field: func(s *Settings) any { return &s.LogLevel },
+}, {
+	name: "apiKey", flag: "api-key",
+	field: func(s *Settings) any { return &s.APIKey },
+}, {
+	name: "adminKey", flag: "admin-key",
+	field: func(s *Settings) any { return &s.AdminKey },
+}, {
+	name: "metricsKey", flag: "metrics-key",
+	field: func(s *Settings) any { return &s.MetricsKey },
+}}
 
-const (
-	variablePrefix = "KEYSTILE_"
-	configVariable = variablePrefix + "CONFIG"
-)
-
-func (o option) variable() string {
-	return variablePrefix + strings.ToUpper(strings.ReplaceAll(o.flag, "-", "_"))
+// optionsNamed returns the options with these names in the file.
+func optionsNamed(names ...string) []option {
+	return slices.DeleteFunc(slices.Clone(options), func(o option) bool { return !slices.Contains(names, o.name) })
 }
 
 // Flags hold what the command line said.
@@ -69,33 +106,45 @@ type Flags struct {
 	given  map[string][]string
 }
 
-// Declare adds the server's flags to set.
+// Declare adds the server's flags to set, for [Load].
 func Declare(set *flag.FlagSet) *Flags {
-	f := &Flags{given: map[string][]string{}}
-	set.StringVar(&f.config, "config", "", "JSON `FILE` with any setting, and with trust policy, metadata and further parties")
+	return declare(set, options, "JSON `FILE` with any setting, and with trust policy, apps and further parties")
+}
+
+func declare(set *flag.FlagSet, options []option, configUsage string) *Flags {
+	flags := &Flags{given: map[string][]string{}}
+	set.StringVar(&flags.config, "config", "", configUsage)
 	for _, o := range options {
-		if o.usage != "" {
-			set.Func(o.flag, o.usage, func(value string) error {
-				f.given[o.name] = append(f.given[o.name], value)
-				return nil
-			})
+		keep := func(value string) error {
+			flags.given[o.name] = append(flags.given[o.name], value)
+			return nil
+		}
+		if _, isSwitch := o.field(&Settings{}).(*bool); isSwitch {
+			set.BoolFunc(o.flag, o.usage, keep)
+		} else if o.usage != "" {
+			set.Func(o.flag, o.usage, keep)
 		}
 	}
-	return f
+	return flags
 }
 
 // assign sets a field from text. A list takes every value, and anything else the last.
-func assign(field any, values []string) error {
+func assign(field any, values []string) (err error) {
 	last := values[len(values)-1]
 	switch field := field.(type) {
 	case *string:
 		*field = last
+	case *bool:
+		if *field, err = strconv.ParseBool(strings.TrimSpace(last)); err != nil {
+			return fmt.Errorf("%s is not true or false", reject.Quote(last))
+		}
 	case *int:
-		n, err := strconv.Atoi(strings.TrimSpace(last))
-		if err != nil {
+		if *field, err = strconv.Atoi(strings.TrimSpace(last)); err != nil {
 			return fmt.Errorf("%s is not a whole number", reject.Quote(last))
 		}
-		*field = n
+	case **int:
+		*field = new(int)
+		return assign(*field, values)
 	case *[]string:
 		*field = items(values)
 	case *[]Network:

@@ -40,7 +40,8 @@ type Site struct {
 	Refresher *metadata.Refresher
 }
 
-// Sites returns the main party and then the further ones.
+// Sites returns the main party and then the further ones. After [LoadStore] a party may have no
+// origin. Its Config then serves no ceremony, and its RPID is "" unless the settings give one.
 func (s Settings) Sites(schemes []cose.Scheme, log *slog.Logger) ([]Site, error) {
 	var sites []Site
 	seen := map[string]bool{}
@@ -71,6 +72,9 @@ func (p Party) site(schemes []cose.Scheme, log *slog.Logger) (Site, error) {
 			return site, err
 		}
 		site.Config.Policy.Metadata = site.Refresher
+	}
+	if len(p.Origins) == 0 {
+		return site, nil
 	}
 	// A wrong setting is found here, before a real store has been created for nothing.
 	trial := site.Config

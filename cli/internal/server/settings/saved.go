@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
+	"strings"
 
 	"github.com/keystile/keystile/internal/durable"
 )
@@ -87,7 +88,7 @@ func (s Settings) Overrides() []string {
 			continue
 		}
 		kind := "flag"
-		if source == o.variable() {
+		if strings.HasPrefix(source, variablePrefix) {
 			kind = "variable"
 		}
 		warnings = append(warnings, fmt.Sprintf(

@@ -13,6 +13,7 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/keystile/keystile/cli/internal/datasource"
 	"github.com/keystile/keystile/httpbind"
 	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/rp"
@@ -25,6 +26,7 @@ type Settings struct {
 	Parties        []Party    `json:"parties"`
 	Listen         string     `json:"listen"`
 	Data           string     `json:"data"`
+	MaxConnections *int       `json:"maxConnections"`
 	RedirectURL    string     `json:"redirectUrl"`
 	RateLimit      int        `json:"rateLimit"`
 	TrustedProxies []Network  `json:"trustedProxies"`
@@ -39,8 +41,8 @@ type Settings struct {
 	Notes []string
 
 	saved Change
-	// atStart is what was in force before any change at run time.
-	atStart Stores
+	// sqlIsPinned says that a flag or variable makes the challenge store sql again at the next start.
+	sqlIsPinned bool
 	// pinned gives, by a setting's name, the flag or variable that set it.
 	pinned map[string]string
 }
@@ -89,6 +91,14 @@ func (s Settings) Proxies() []netip.Prefix {
 	return prefixes
 }
 
+// Pooled returns the drivers with the size that the settings give a database's pool.
+func (s Settings) Pooled(drivers datasource.Drivers) datasource.Drivers {
+	if s.MaxConnections != nil {
+		drivers.MaxConnections = *s.MaxConnections
+	}
+	return drivers
+}
+
 // source names a setting the way that the operator gave it.
 func (s Settings) source(name string) string { return cmp.Or(s.pinned[name], name) }
 
@@ -100,7 +110,20 @@ func (s Settings) Blame(name string, err error) error {
 	return fmt.Errorf("%s: %w", s.source(name), err)
 }
 
+func (s Settings) checkStore() error {
+	switch {
+	case s.Data == "":
+		return s.Blame("data", errors.New("it is empty; name a folder"))
+	case s.MaxConnections != nil && *s.MaxConnections < 1:
+		return s.Blame("maxConnections", fmt.Errorf("%d is too few; give 1 or more", *s.MaxConnections))
+	}
+	return nil
+}
+
 func (s Settings) check() error {
+	if err := s.checkStore(); err != nil {
+		return err
+	}
 	if err := checkTTL(s.ChallengeTTL); err != nil {
 		return s.Blame("challengeTtl", err)
 	}
@@ -108,8 +131,6 @@ func (s Settings) check() error {
 		return s.Blame("listen", fmt.Errorf("%s is not HOST:PORT, such as 127.0.0.1:8080", reject.Quote(s.Listen)))
 	}
 	switch {
-	case s.Data == "":
-		return s.Blame("data", errors.New("it is empty; name a folder"))
 	case s.RateLimit < 0:
 		return s.Blame("rateLimit", fmt.Errorf("%d is negative; give requests a minute, or 0 for no limit", s.RateLimit))
 	case (s.TLSCert == "") != (s.TLSKey == ""):
@@ -119,7 +140,13 @@ func (s Settings) check() error {
 		return err
 	}
 	if len(s.Origins) == 0 {
-		return errors.New(`no origin is set: give --origin https://example.org, KEYSTILE_ORIGIN, or "origins" in the --config file`)
+		return errors.New("no origin is set: give --origin https://example.org, KEYSTILE_ORIGIN, " +
+			`or "origins" in the --config file`)
+	}
+	for i, party := range s.Parties {
+		if len(party.Origins) == 0 {
+			return fmt.Errorf("parties[%d]: origins is missing", i)
+		}
 	}
 	return nil
 }
