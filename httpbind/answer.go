@@ -25,6 +25,7 @@ var replies = map[reject.Code]reply{
 	reject.ResponseMalformed:       {status: http.StatusBadRequest},
 	reject.ArgumentInvalid:         {status: http.StatusBadRequest},
 	reject.TicketRequired:          {status: http.StatusBadRequest},
+	"binding_required":             {status: http.StatusBadRequest},
 	reject.TicketInvalid:           {status: http.StatusBadRequest},
 	reject.CeremonyInvalid:         {status: http.StatusBadRequest},
 	reject.TokenInvalid:            {status: http.StatusBadRequest},

@@ -24,7 +24,9 @@ func (h *Handler) authenticateOptions(w http.ResponseWriter, r *http.Request) {
 	})
 }
 
-func (h *Handler) options(w http.ResponseWriter, r *http.Request, begin func(site, rp.Client, request) (rp.Ceremony, error)) {
+type beginner func(site, rp.Client, request) (rp.Ceremony, error)
+
+func (h *Handler) options(w http.ResponseWriter, r *http.Request, begin beginner) {
 	in, err := readRequest(w, r)
 	var s site
 	if err == nil {
@@ -34,9 +36,10 @@ func (h *Handler) options(w http.ResponseWriter, r *http.Request, begin func(sit
 		h.refuse(w, r, err)
 		return
 	}
-	client := h.client(r)
-	if client.Binding == "" { // Even if the rest fails: by then the ticket may belong to this binding.
-		client.Binding = h.cookies.issue(w, r, s)
+	// The cookie goes out even if the rest fails: by then the ticket may belong to it.
+	client, ok := h.boundClient(w, r, s)
+	if !ok {
+		return
 	}
 	ceremony, err := begin(s, client, in)
 	if err != nil {
@@ -53,13 +56,14 @@ func (h *Handler) options(w http.ResponseWriter, r *http.Request, begin func(sit
 // origin. The Host header has no say.
 func (h *Handler) choose(r *http.Request, in request) (site, error) {
 	if s := h.issuer(in.ticket); s.Issued(in.ticket) {
-		return s, checkOrigin(r, s.origins)
+		return s, checkOrigin(r, s.senders)
 	}
 	i := slices.IndexFunc(h.sites, func(s site) bool {
-		return (in.rpID == "" || in.rpID == s.ID()) && checkOrigin(r, s.origins) == nil
+		return (in.rpID == "" || in.rpID == s.ID()) && checkOrigin(r, s.senders) == nil
 	})
 	if i < 0 {
-		return site{}, reject.Errorf(reject.ArgumentInvalid, "no relying party has the rpId %s and this origin", reject.Quote(in.rpID))
+		return site{}, reject.Errorf(reject.ArgumentInvalid,
+			"no relying party has the rpId %s and this origin", reject.Quote(in.rpID))
 	}
 	return h.sites[i], nil
 }
@@ -83,6 +87,11 @@ func (h *Handler) authenticateFinish(w http.ResponseWriter, r *http.Request) {
 type finisher func(*rp.Party, context.Context, rp.Client, string, []byte) (rp.Receipt, error)
 
 func (h *Handler) finish(w http.ResponseWriter, r *http.Request, finish finisher) {
+	client, err := h.client(r)
+	if err != nil {
+		h.refuse(w, r, err)
+		return
+	}
 	in, malformed := readRequest(w, r)
 	if malformed != nil && in.ceremony == "" {
 		h.refuse(w, r, malformed)
@@ -90,7 +99,7 @@ func (h *Handler) finish(w http.ResponseWriter, r *http.Request, finish finisher
 	}
 	// A malformed request that names a ceremony is an attempt too, with no credential.
 	s := h.issuer(in.ceremony)
-	receipt, err := finish(s.Party, r.Context(), h.client(r), in.ceremony, in.credential)
+	receipt, err := finish(s.Party, r.Context(), client, in.ceremony, in.credential)
 	switch {
 	case malformed != nil:
 		h.refuse(w, r, malformed)

@@ -23,7 +23,7 @@ type cookiePolicy struct {
 func newCookiePolicy(sites []site) cookiePolicy {
 	var policy cookiePolicy
 	for _, s := range sites {
-		policy.plain = policy.plain || slices.ContainsFunc(s.origins, isPlain)
+		policy.plain = policy.plain || slices.ContainsFunc(s.signed, isPlain)
 		policy.framed = policy.framed || len(s.TopOrigins()) > 0
 	}
 	return policy
@@ -52,16 +52,21 @@ func cookieValue(r *http.Request, name string) string {
 	return ""
 }
 
-// issue gives the client a new binding, for the request's origin or else the site's first on the web.
-func (c cookiePolicy) issue(w http.ResponseWriter, r *http.Request, s site) string {
-	cookie := http.Cookie{Name: plainCookie, Value: rp.NewBinding(), Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode}
-	origins := append([]string{r.Header.Get("Origin")}, s.origins...)
+// issue returns a cookie with a new binding, for the request's origin or else the site's first on the web.
+// A client origin has no say: a web view's http://localhost tells nothing of how the routes are served.
+func (c cookiePolicy) issue(r *http.Request, s site) *http.Cookie {
+	cookie := &http.Cookie{
+		Name: plainCookie, Value: rp.NewBinding(), Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode,
+	}
+	origins := s.signed
+	if origin := r.Header.Get("Origin"); slices.Contains(origins, origin) {
+		origins = append([]string{origin}, origins...)
+	}
 	if web := slices.IndexFunc(origins, isWeb); web < 0 || !isPlain(origins[web]) {
 		cookie.Name, cookie.Secure = secureCookie, true
 		if c.framed { // Browsers withhold a Lax cookie from another site's frame.
 			cookie.SameSite, cookie.Partitioned = http.SameSiteNoneMode, true
 		}
 	}
-	http.SetCookie(w, &cookie)
-	return cookie.Value
+	return cookie
 }

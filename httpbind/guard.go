@@ -1,22 +1,33 @@
 package httpbind
 
 import (
+	"cmp"
 	"mime"
 	"net/http"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/keystile/keystile/internal/ratelimit"
 	"github.com/keystile/keystile/reject"
 )
 
-// post puts the rules of all four ceremony routes in front of one. They answer CORS for the configured
-// origins, so that a page on one of them can use the routes on another.
-func (h *Handler) post(route func(http.ResponseWriter, *http.Request)) http.Handler {
+// Guard puts the rules of the ceremony routes in front of a route of the application's own: only a POST
+// of JSON passes, within the same rate limit, and from no origin but the first party's. It answers CORS
+// for those origins.
+func (h *Handler) Guard(route http.Handler) http.Handler {
+	if h.err != nil {
+		return h
+	}
+	return h.guard(h.sites[0].senders, route.ServeHTTP)
+}
+
+// guard answers CORS for the senders, so that a page on one of those origins can use the route on another.
+func (h *Handler) guard(senders []string, route http.HandlerFunc) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Add("Vary", "Origin")
-		if foreign := checkOrigin(r, h.origins); foreign != nil {
+		if foreign := checkOrigin(r, senders); foreign != nil {
 			// Any page can make its visitor send these, so they must not use up the visitor's allowance.
 			if h.allowRate(w, r, h.foreignLimiter) {
 				h.refuse(w, r, foreign)
@@ -28,7 +39,7 @@ func (h *Handler) post(route func(http.ResponseWriter, *http.Request)) http.Hand
 			w.Header().Set("Access-Control-Allow-Credentials", "true")
 			w.Header().Set("Access-Control-Expose-Headers", "Retry-After")
 			if r.Method == http.MethodOptions {
-				answerPreflight(w)
+				answerPreflight(w, r)
 				return
 			}
 		}
@@ -48,15 +59,21 @@ func (h *Handler) post(route func(http.ResponseWriter, *http.Request)) http.Hand
 func checkOrigin(r *http.Request, origins []string) error {
 	for _, origin := range r.Header.Values("Origin") {
 		if !slices.Contains(origins, origin) {
-			return reject.Errorf(reject.OriginNotAllowed, "the Origin header %s is not one of %q", reject.Quote(origin), origins)
+			return reject.Errorf(reject.OriginNotAllowed,
+				"the Origin header %s is not one of %q", reject.Quote(origin), origins)
 		}
 	}
 	return nil
 }
 
-func answerPreflight(w http.ResponseWriter) {
+// answerPreflight admits whatever headers a configured origin asks for. The routes read no others than
+// their own, and what [Config.Session] reads is the application's affair.
+func answerPreflight(w http.ResponseWriter, r *http.Request) {
+	const asked = "Access-Control-Request-Headers"
+	headers := cmp.Or(strings.Join(r.Header.Values(asked), ","), "Content-Type, "+BindingHeader)
+	w.Header().Add("Vary", asked)
 	w.Header().Set("Access-Control-Allow-Methods", http.MethodPost)
-	w.Header().Set("Access-Control-Allow-Headers", "Content-Type")
+	w.Header().Set("Access-Control-Allow-Headers", headers)
 	w.Header().Set("Access-Control-Max-Age", "600")
 	w.WriteHeader(http.StatusNoContent)
 }
@@ -103,6 +120,7 @@ func (h *Handler) allowRate(w http.ResponseWriter, r *http.Request, limiter *rat
 // refuse logs and answers a fault in the request itself. The party logs those that it finds.
 func (h *Handler) refuse(w http.ResponseWriter, r *http.Request, err error) {
 	h.config.Logger.InfoContext(r.Context(), "passkey request refused", "path", r.URL.Path,
-		"address", ratelimit.ClientAddr(r, h.config.TrustedProxies), "code", string(reject.CodeOf(err)), "error", err.Error())
+		"address", ratelimit.ClientAddr(r, h.config.TrustedProxies),
+		"code", string(reject.CodeOf(err)), "error", err.Error())
 	WriteError(w, err)
 }

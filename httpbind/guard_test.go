@@ -93,7 +93,7 @@ func TestCORSIsForConfiguredOriginsAlone(t *testing.T) {
 		b.header.Set("Origin", from)
 		preflight := b.send(b.request(http.MethodOptions, "authenticate/options", ""))
 		assert.Equal(t, allowed != "", preflight.Code == http.StatusNoContent)
-		assert.Equal(t, allowed != "", preflight.Header().Get("Access-Control-Allow-Headers") == "Content-Type")
+		assert.Equal(t, allowed != "", preflight.Header().Get("Access-Control-Allow-Headers") == "Content-Type, Keystile-Binding")
 		for _, a := range []answer{preflight, b.post("authenticate/options", "{}")} {
 			assert.Equal(t, allowed, a.Header().Get("Access-Control-Allow-Origin"))
 			assert.Equal(t, allowed != "", a.Header().Get("Access-Control-Allow-Credentials") == "true")
@@ -161,4 +161,26 @@ func TestAnApplicationsOwnErrorsStayPrivate(t *testing.T) {
 		assert.NotContains(t, w.Body.String(), "private")
 		assert.NotContains(t, w.Body.String(), `""`)
 	}
+}
+
+func TestAnApplicationsOwnRouteGetsTheGuardsOfTheFirstParty(t *testing.T) {
+	const other = "https://example.net"
+	second := newParty(t, rp.Config{Origins: []string{other}})
+	s := newSite(t, rp.Config{}, httpbind.Config{OtherParties: []*rp.Party{second}})
+	route := s.Guard(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if client, ok := s.Client(w, r); ok {
+			_, _ = io.WriteString(w, client.Binding)
+		}
+	}))
+	send := func(method, from string) answer {
+		b, a := s.browser(), answer{ResponseRecorder: httptest.NewRecorder()}
+		b.header.Set("Origin", from)
+		route.ServeHTTP(a, b.request(method, "", "{}"))
+		return a
+	}
+	assert.Equal(t, http.StatusForbidden, send(http.MethodPost, other).Code)
+	assert.Equal(t, http.StatusMethodNotAllowed, send(http.MethodGet, origin).Code)
+	assert.Equal(t, http.StatusNoContent, send(http.MethodOptions, origin).Code)
+	a := send(http.MethodPost, origin)
+	assert.Equal(t, a.cookie(t).Value, a.Body.String())
 }

@@ -1,5 +1,5 @@
-// Package httpbind puts a relying party on the web: the browser's routes, the SDK, and the cookie that
-// ties a ceremony to one browser.
+// Package httpbind puts a relying party on the web: the browser's routes, the SDK, and the cookie or
+// header that ties a ceremony to one browser.
 //
 // Mount a [Handler], put a [Page]'s script in a page, and read the token on the callback:
 //
@@ -59,8 +59,8 @@ type Config struct {
 // A Handler serves the browser's routes. It is safe for concurrent use.
 type Handler struct {
 	config  Config
-	sites   []site // The party given to New comes first.
-	origins []string
+	sites   []site   // The party given to New comes first.
+	senders []string // Those of all sites.
 	cookies cookiePolicy
 	routes  map[string]http.Handler
 	err     error
@@ -71,7 +71,8 @@ type Handler struct {
 // A site is a party with its origins at hand.
 type site struct {
 	*rp.Party
-	origins []string
+	signed  []string // Where ceremonies may run.
+	senders []string // What the Origin header may be: those, and the client origins.
 }
 
 // New returns the handler for a party. If the configuration is wrong, New logs that, [Handler.Err]
@@ -87,8 +88,9 @@ func New(party *rp.Party, c Config) *Handler {
 		return h
 	}
 	for _, p := range parties {
-		h.sites = append(h.sites, site{p, p.Origins()})
-		h.origins = append(h.origins, p.Origins()...)
+		s := site{Party: p, signed: p.Origins(), senders: p.Origins()}
+		h.sites = append(h.sites, s)
+		h.senders = append(h.senders, s.senders...)
 	}
 	h.cookies = newCookiePolicy(h.sites)
 	if c.RateLimit >= 0 {
@@ -98,10 +100,10 @@ func New(party *rp.Party, c Config) *Handler {
 	h.routes = map[string]http.Handler{
 		c.Prefix + "sdk.js":               newAsset(javaScript, sdk.Script()),
 		c.Prefix + "sdk.mjs":              newAsset(javaScript, sdk.Module()),
-		c.Prefix + "register/options":     h.post(h.registerOptions),
-		c.Prefix + "register/finish":      h.post(h.registerFinish),
-		c.Prefix + "authenticate/options": h.post(h.authenticateOptions),
-		c.Prefix + "authenticate/finish":  h.post(h.authenticateFinish),
+		c.Prefix + "register/options":     h.guard(h.senders, h.registerOptions),
+		c.Prefix + "register/finish":      h.guard(h.senders, h.registerFinish),
+		c.Prefix + "authenticate/options": h.guard(h.senders, h.authenticateOptions),
+		c.Prefix + "authenticate/finish":  h.guard(h.senders, h.authenticateFinish),
 	}
 	return h
 }
@@ -110,14 +112,16 @@ var prefixPattern = regexp.MustCompile(`^/([\w.~-]+/)*$`)
 
 func (c Config) check(parties []*rp.Party) error {
 	if !prefixPattern.MatchString(c.Prefix) {
-		return reject.Errorf(reject.ConfigInvalid, `the prefix %s is not a plain path: write it like "/passkey/"`, reject.Quote(c.Prefix))
+		return reject.Errorf(reject.ConfigInvalid,
+			`the prefix %s is not a plain path: write it like "/passkey/"`, reject.Quote(c.Prefix))
 	}
 	for i, p := range parties {
 		if p == nil {
 			return reject.New(reject.ConfigInvalid, "a party is nil: check the error of rp.New")
 		}
 		if slices.ContainsFunc(parties[:i], func(other *rp.Party) bool { return other.ID() == p.ID() }) {
-			return reject.Errorf(reject.ConfigInvalid, "two parties have the RP ID %q: give one party the origins of both", p.ID())
+			return reject.Errorf(reject.ConfigInvalid,
+				"two parties have the RP ID %q: give one party the origins of both", p.ID())
 		}
 		if err := p.CheckRedirect(c.RedirectURL); err != nil {
 			return reject.Errorf(reject.ConfigInvalid, "the default redirect for %q: %w", p.ID(), err)
@@ -129,6 +133,21 @@ func (c Config) check(parties []*rp.Party) error {
 // Err returns what is wrong with the configuration, as a [reject.ConfigInvalid], or nil.
 func (h *Handler) Err() error { return h.err }
 
+// Party returns the party that was given to [New], or nil if [Handler.Err] is not.
+func (h *Handler) Party() *rp.Party {
+	if h.err != nil {
+		return nil
+	}
+	return h.sites[0].Party
+}
+
+// Config returns the handler's options, with its prefix and logger filled in.
+func (h *Handler) Config() Config {
+	c := h.config
+	c.OtherParties, c.TrustedProxies = slices.Clone(c.OtherParties), slices.Clone(c.TrustedProxies)
+	return c
+}
+
 // ServeHTTP answers the browser. Mount it at [Config.Prefix], without stripping that.
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if h.err != nil {
@@ -137,7 +156,8 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	route, ok := h.routes[r.URL.Path]
 	if !ok {
-		WriteError(w, reject.Errorf(reject.NotFound, "there is no route %s: the routes are under %q", reject.Quote(r.URL.Path), h.config.Prefix))
+		WriteError(w, reject.Errorf(reject.NotFound,
+			"there is no route %s: the routes are under %q", reject.Quote(r.URL.Path), h.config.Prefix))
 		return
 	}
 	route.ServeHTTP(w, r)
@@ -150,12 +170,19 @@ func (h *Handler) issuer(secret string) site {
 }
 
 // client describes the sender of a request.
-func (h *Handler) client(r *http.Request) rp.Client {
-	c := rp.Client{Binding: h.cookies.read(r), Session: h.session(r)}
+func (h *Handler) client(r *http.Request) (rp.Client, error) {
+	if h.err != nil {
+		return rp.Client{}, h.err
+	}
+	binding, err := h.binding(r)
+	if err != nil {
+		return rp.Client{}, err
+	}
+	c := rp.Client{Binding: binding, Session: h.session(r)}
 	if addr := ratelimit.ClientAddr(r, h.config.TrustedProxies); addr.IsValid() {
 		c.Address = addr.String()
 	}
-	return c
+	return c, nil
 }
 
 func (h *Handler) session(r *http.Request) string {

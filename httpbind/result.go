@@ -7,26 +7,29 @@ import (
 )
 
 // Result trades a token for the result of any ceremony; its Action and Purpose say which. A token
-// works once, for 60 seconds, and only in a request from the browser that earned it.
+// works once, for 60 seconds, and only in a request with the cookie or [BindingHeader] that earned it.
 func (h *Handler) Result(r *http.Request, token string) (rp.Result, error) {
-	if h.err != nil {
-		return rp.Result{}, h.err
+	client, err := h.client(r)
+	if err != nil {
+		return rp.Result{}, err
 	}
-	return h.sites[0].Result(r.Context(), h.client(r), token)
+	return h.sites[0].Result(r.Context(), client, token)
 }
 
 // SignedIn is like [Handler.Result], but refuses the token of anything other than a sign-in.
 func (h *Handler) SignedIn(r *http.Request, token string) (rp.Result, error) {
-	if h.err != nil {
-		return rp.Result{}, h.err
+	client, err := h.client(r)
+	if err != nil {
+		return rp.Result{}, err
 	}
-	return h.sites[0].SignedIn(r.Context(), h.client(r), token)
+	return h.sites[0].SignedIn(r.Context(), client, token)
 }
 
 // SteppedUp is like [Handler.Result], but refuses the token of anything other than this user's step-up.
 func (h *Handler) SteppedUp(r *http.Request, token, userID string) (rp.Result, error) {
-	if h.err != nil {
-		return rp.Result{}, h.err
+	client, err := h.client(r)
+	if err != nil {
+		return rp.Result{}, err
 	}
-	return h.sites[0].SteppedUp(r.Context(), h.client(r), token, userID)
+	return h.sites[0].SteppedUp(r.Context(), client, token, userID)
 }

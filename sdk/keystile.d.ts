@@ -13,10 +13,24 @@ export interface Options {
   autofill?: boolean;
   /** Registers with no prompt, just after a password sign-in. The ticket must allow it. */
   conditional?: boolean;
+  /**
+   * Signs in only if this device has a passkey at hand. If it has none, or the browser lacks the mode,
+   * there is no prompt and the promise gives undefined. It needs a click, and no `username`.
+   */
+  immediate?: boolean;
+  /**
+   * How the steps are tied to this client. With `"header"` no cookie is needed, the answer has the
+   * `binding` that redeems its token, and no redirect is followed. The default is `"cookie"`.
+   */
+  binding?: "cookie" | "header";
+  /** Gives the application's own headers, before each request. A function, or the name of a global one. */
+  headers?: (() => HeadersInit | undefined | Promise<HeadersInit | undefined>) | string;
   /** Added to the server's extension inputs. Bytes are buffers or base64url. */
   extensions?: Record<string, unknown>;
   /** Where the routes are. The default is the script's folder, or else `/passkey/`. */
   baseUrl?: string;
+  /** @internal For the account module: further members of both requests. */
+  body?: object;
   /** Cancels the ceremony, unless the credential has been posted already. */
   signal?: AbortSignal;
   /** A function, or the name of a global one. A redirect waits for the promise that it returns. */
@@ -31,6 +45,8 @@ export interface Answer {
   action: Action;
   /** For the application's server, which trades it for the result, once. */
   token: string;
+  /** With `binding: "header"`: send it with the token, in the header `Keystile-Binding` and never in a URL. */
+  binding?: string;
   redirectUrl?: string;
   signal?: Signals;
 }
@@ -77,8 +93,11 @@ export interface CredentialJSON {
 /** The arguments of the three signal calls. IDs are base64url. */
 export interface Signals {
   unknownCredential?: { rpId: string; credentialId: string };
+  removedCredentials?: { rpId: string; credentialId: string }[];
   allAcceptedCredentials?: { rpId: string; userId: string; allAcceptedCredentialIds: string[] };
   currentUserDetails?: { rpId: string; userId: string; name: string; displayName: string };
+  /** The same for the further user handles that imported passkeys hold. */
+  otherHandles?: Signals[];
 }
 
 /** What the browser can do, with anything else that its `getClientCapabilities` reports. */
@@ -91,7 +110,7 @@ export interface Capabilities extends Record<string, boolean | undefined> {
 
 /**
  * Makes a passkey. The promise gives undefined if an `errorHandler` took the failure, a later
- * call took over, or the browser cannot make a conditional request.
+ * call took over, the browser cannot make a conditional request, or an immediate one found no passkey.
  */
 export function startRegistration(options?: Options): Promise<Answer | undefined>;
 
@@ -106,6 +125,9 @@ export function isSupported(): boolean;
 
 /** Never rejects. */
 export function capabilities(): Promise<Capabilities>;
+
+/** Sends all the signals that the server gave, such as those for a user after a removal. */
+export function sendSignals(signals: Signals | undefined): Promise<void>;
 
 /** Like its two siblings, gives whether the browser took the signal, and never rejects. */
 export function signalUnknownCredential(details: Required<Signals>["unknownCredential"]): Promise<boolean>;

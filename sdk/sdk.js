@@ -12,6 +12,8 @@
  * @property {Promise<unknown>} [pending] the fetch or prompt that was started last, until it settles
  * @property {boolean} [bound] whether options have arrived, and with them the cookie
  * @property {Promise<unknown>} [binding] until then, the last fetch of options
+ * @property {string} [secret] the binding that goes in a header, in place of the cookie
+ * @property {(path: string, body: object, options?: Options) => Promise<any>} [post] for the account module
  * @property {Promise<unknown>} [foreground] the request that autofill is waiting for
  * @property {Options} [autofill] the autofill call that is in force
  * @property {{ key: string, until: number, begun: Begun }} [ahead] options that were fetched ahead
@@ -34,6 +36,9 @@
 
   const REGISTRATION = "registration";
   const AUTHENTICATION = "authentication";
+  const HEADER = "header";
+  // The reasons that no further attempt can mend.
+  const SETUP_FAULTS = ["bad_option", "binding_required", "permissions_policy"];
   const actions = /** @type {const} */ ({
     [REGISTRATION]: { path: "register/", method: "create", code: "SAVE_FAILED" },
     [AUTHENTICATION]: { path: "authenticate/", method: "get", code: "AUTH_FAILED" },
@@ -164,13 +169,27 @@
     signalCurrentUserDetails: signaller("signalCurrentUserDetails"),
   };
 
-  /** @type {(signals: Signals | undefined) => Promise<unknown>} */
-  const sendSignals = (signals) =>
-    Promise.all([
-      signals?.unknownCredential && signallers.signalUnknownCredential(signals.unknownCredential),
-      signals?.allAcceptedCredentials && signallers.signalAllAcceptedCredentials(signals.allAcceptedCredentials),
-      signals?.currentUserDetails && signallers.signalCurrentUserDetails(signals.currentUserDetails),
+  /** @type {typeof Keystile.sendSignals} */
+  const sendSignals = async (signals) => {
+    const { unknownCredential, removedCredentials, allAcceptedCredentials, currentUserDetails, otherHandles } =
+      signals ?? {};
+    await Promise.all([
+      unknownCredential && signallers.signalUnknownCredential(unknownCredential),
+      ...(removedCredentials ?? []).map(signallers.signalUnknownCredential),
+      allAcceptedCredentials && signallers.signalAllAcceptedCredentials(allAcceptedCredentials),
+      currentUserDetails && signallers.signalCurrentUserDetails(currentUserDetails),
+      ...(otherHandles ?? []).map(sendSignals),
     ]);
+  };
+
+  /**
+   * Whether a Permissions-Policy withholds a feature. One that the browser does not know is not withheld.
+   * @type {(feature: string) => boolean | undefined}
+   */
+  const isWithheld = (feature) => {
+    const policy = world.document?.permissionsPolicy ?? world.document?.featurePolicy;
+    return guard(() => policy.features().includes(feature) && !policy.allowsFeature(feature));
+  };
 
   // Waiting.
 
@@ -209,31 +228,52 @@
   const failure = (code, reason, error, cause, serverResult) =>
     Object.assign(new Error(error), { name: "KeystileError", error, code, reason, cause, serverResult });
 
-  /** @type {(url: string, body: object, code: Code, member: string) => Promise<any>} */
-  const post = async (url, body, code, member) => {
+  /**
+   * The application's own headers, but for those that the SDK sets.
+   * @type {(given: Options["headers"], code: Code) => Promise<object>}
+   */
+  const applicationHeaders = async (given, code) => {
+    try {
+      const get = /** @type {Function} */ (typeof given === "string" ? world[given] : given);
+      const headers = [...new Headers((await get()) ?? {})];
+      return Object.fromEntries(headers.filter(([name]) => !["content-type", "keystile-binding"].includes(name)));
+    } catch (cause) {
+      throw failure(code, "headers_failed", "The option headers is no function, or gave no headers", cause);
+    }
+  };
+
+  /** @type {(url: string, body: object, options: Options, code: Code, member: string) => Promise<any>} */
+  const post = async (url, body, options, code, member) => {
+    /** @type {any} */
+    const headers = options.headers ? await applicationHeaders(options.headers, code) : {};
+    headers["Content-Type"] = "application/json";
+    if (options.binding === HEADER) {
+      headers["Keystile-Binding"] = page.secret ??= toText(crypto.getRandomValues(new Uint8Array(32)));
+    }
     const response = await fetch(url, {
       method: "POST",
       credentials: "include",
-      headers: { "Content-Type": "application/json" },
+      headers,
       body: JSON.stringify(body),
       signal: guard(() => AbortSignal.timeout(FETCH_LIMIT)),
     }).catch((cause) => {
-      throw failure(code, "network", `${url} could not be reached`, cause);
+      throw failure(code, "network", `${url} could not be reached, or does not allow this origin`, cause);
     });
     const answer = await response.json().catch(() => undefined);
     if (answer?.signal) await pause(SETTLE, undefined, sendSignals(answer.signal));
-    if (response.ok && answer?.[member]) return answer;
+    if (response.ok && (answer?.[member] || answer?.cookieSet)) return answer;
     if (answer?.code) throw failure(code, answer.code, answer.message ?? answer.code, undefined, answer);
     throw failure(code, "bad_answer", `${url} gave status ${response.status} and no passkey answer`);
   };
 
-  /** @type {(action: Action, options: Options, step: string) => string} */
-  const route = (action, { baseUrl = "/passkey/" }, step) => baseUrl.replace(/\/?$/, "/") + actions[action].path + step;
+  /** @type {(options: Options, path: string) => string} */
+  const route = ({ baseUrl = "/passkey/" }, path) => baseUrl.replace(/\/?$/, "/") + path;
 
   /** @type {(action: Action, options: Options) => [string, object]} */
   const optionsRequest = (action, options) => {
     const { ticket, username, rpId } = options;
-    return [route(action, options, "options"), action === REGISTRATION ? { ticket } : { ticket, username, rpId }];
+    const body = action === REGISTRATION ? { ticket } : { ticket, username, rpId };
+    return [route(options, actions[action].path + "options"), { ...body, ...options.body }];
   };
 
   /**
@@ -248,15 +288,37 @@
     return begun;
   };
 
+  /**
+   * Whether the browser may withhold the cookie from a URL. Two labels stand for a site: where that is
+   * too few, the server sees a cross-site request and checks by itself.
+   * @type {(url: string) => boolean | undefined}
+   */
+  const mayLoseCookie = (url) => {
+    /** @type {(address: string) => string} */
+    const site = (address) => new URL(address, location.href).hostname.split(".").slice(-2).join();
+    return guard(() => top !== self || navigator.cookieEnabled === false || site(url) !== site(""));
+  };
+
+  /** @type {(action: Action, options: Options) => string} */
+  const prefetchKey = (action, options) =>
+    JSON.stringify([optionsRequest(action, options), options.binding === HEADER]);
+
   /** @type {(action: Action, options: Options) => Promise<Begun>} */
   const begin = async (action, options) => {
-    const request = optionsRequest(action, options);
     const { ahead } = page;
-    if (ahead?.key === JSON.stringify(request) && Date.now() < ahead.until) {
+    if (ahead?.key === prefetchKey(action, options) && Date.now() < ahead.until) {
       delete page.ahead;
       return ahead.begun;
     }
-    const send = () => oneCookie(() => post(...request, "NOT_LOADED", "publicKey"));
+    const [url, body] = optionsRequest(action, options);
+    const fetchOptions = (query = "") => post(url + query, body, options, "NOT_LOADED", "publicKey");
+    if (options.binding === HEADER) return fetchOptions();
+    // The server then gives no options until it has seen the cookie come back.
+    const fetchWithCheck = async () => {
+      const answer = await fetchOptions("?cookie=check");
+      return answer.cookieSet ? fetchOptions("?cookie=required") : answer;
+    };
+    const send = () => oneCookie(() => (mayLoseCookie(url) ? fetchWithCheck() : fetchOptions()));
     // Tabs that open together would each be given a cookie, and all but one would lose it. A click
     // takes no lock, which would cost it the gesture in Safari.
     return options.autofill && navigator.locks ? navigator.locks.request("keystile", send) : send();
@@ -269,7 +331,12 @@
 
   /** @type {(action: Action, cause: any, aborted?: boolean) => Failure} */
   const promptFailure = (action, cause, aborted) => {
-    const { code } = actions[action];
+    const { code, method } = actions[action];
+    const feature = `publickey-credentials-${method}`;
+    if (!aborted && ["NotAllowedError", "SecurityError"].includes(cause?.name) && isWithheld(feature)) {
+      const fix = `allow ${feature} in the Permissions-Policy header, and in a frame's allow attribute`;
+      return failure(code, "permissions_policy", `This page may not use passkeys: ${fix}`, cause);
+    }
     if (aborted || ["NotAllowedError", "AbortError"].includes(cause?.name)) {
       return failure(code, "cancelled", "The passkey request was not completed", cause);
     }
@@ -292,6 +359,7 @@
     /** @type {any} */
     const request = { publicKey: decodeOptions(begun.publicKey, options.extensions), signal };
     if (options.autofill || options.conditional) request.mediation = "conditional";
+    else if (options.immediate) request.uiMode = "immediate";
     // Browsers ignore the timeout of a conditional request, so it would outlive its challenge.
     const renewal = request.mediation && setTimeout(() => stop.abort(OWN), lifetime(begun) * 0.8);
     try {
@@ -304,7 +372,7 @@
   };
 
   /**
-   * Runs one ceremony. It gives undefined when the SDK itself aborts it.
+   * Runs one ceremony. It gives undefined when the SDK itself aborts it, or an immediate request finds nothing.
    * @type {(action: Action, options: Options) => Promise<Outcome | undefined>}
    */
   const attempt = async (action, options) => {
@@ -317,12 +385,18 @@
       const [ceremony, credential] = await prompt(action, options, stop);
       if (stop.signal.aborted) throw stop.signal.reason;
       if (page.running === stop) delete page.running;
-      const body = { ceremony, credential: withoutSecrets(credential) };
-      const answer = await post(route(action, options, "finish"), body, actions[action].code, "success");
+      const body = { ...options.body, ceremony, credential: withoutSecrets(credential) };
+      const { path, code } = actions[action];
+      const answer = await post(route(options, path + "finish"), body, options, code, "success");
+      if (options.binding === HEADER) answer.binding = page.secret;
       return { credential, answer };
     } catch (/** @type {any} */ cause) {
       if (cause === OWN) return undefined;
-      throw cause?.name === "KeystileError" ? cause : promptFailure(action, cause, stop.signal.aborted);
+      const { aborted } = stop.signal;
+      const failed = cause?.name === "KeystileError" ? cause : promptFailure(action, cause, aborted);
+      // This device has no passkey at hand, or the person wants another way in.
+      if (options.immediate && failed.reason === "cancelled" && !aborted) return undefined;
+      throw failed;
     } finally {
       signal?.removeEventListener("abort", abort);
     }
@@ -352,7 +426,7 @@
         if (outcome) return outcome;
         delay = FIRST_RETRY;
       } catch (/** @type {any} */ failed) {
-        if (options.signal?.aborted || failed.reason === "ticket_invalid") throw failed;
+        if (options.signal?.aborted || ["ticket_invalid", ...SETUP_FAULTS].includes(failed.reason)) throw failed;
         Promise.resolve(failed).then(report);
         await pause(delay, options.signal);
         delay = Math.min(2 * delay, LAST_RETRY);
@@ -364,14 +438,19 @@
   const run = async (action, options, report) => {
     if (world.isSecureContext === false) throw failure("NOT_SUPPORTED", "insecure_context", "Passkeys need https");
     if (!isSupported()) throw failure("NOT_SUPPORTED", "no_webauthn", "This browser does not support passkeys");
-    if (action === REGISTRATION && !options.ticket) {
+    if (action === REGISTRATION && !options.ticket && !options.body) {
       throw failure("NOT_LOADED", "no_ticket", "Registration needs a ticket from the server");
+    }
+    if (![undefined, "cookie", HEADER].includes(options.binding)) {
+      throw failure("NOT_LOADED", "bad_option", 'The option binding must be "cookie" or "header"');
     }
     if (options.autofill) {
       page.autofill = options;
       return (await capabilities()).conditionalGet ? keepAutofill(options, report) : undefined;
     }
     if (options.conditional && (!(await capabilities()).conditionalCreate || page.foreground)) return undefined;
+    // A browser that does not know the mode would show its usual prompt.
+    if (options.immediate && !(await ask("getClientCapabilities"))?.immediateGet) return undefined;
     return inForeground(action, options);
   };
 
@@ -381,13 +460,14 @@
    */
   const settings = (action, given) => {
     const tag = page.tags.find((t) => t.dataset.action === action) ?? page.tags.find((t) => !t.dataset.action);
-    const { ticket, username, rpId, successHandler, errorHandler } = tag?.dataset ?? {};
+    const { ticket, username, rpId, binding, headers, successHandler, errorHandler } = tag?.dataset ?? {};
     // The tag of an application's bundle says nothing of where the routes are.
     const baseUrl = tag?.dataset.baseUrl ?? (tag ?? page.tags[0])?.src.match(/^([^?#]*\/)sdk\.m?js([?#]|$)/)?.[1];
     /** @type {any} */
-    const options = { ticket, username, rpId, successHandler, errorHandler, baseUrl };
+    const options = { ticket, username, rpId, binding, headers, successHandler, errorHandler, baseUrl };
     for (const [name, value] of Object.entries(given ?? {})) options[name] = value ?? options[name];
     delete options[action === REGISTRATION ? "autofill" : "conditional"];
+    if (action === REGISTRATION || options.autofill) delete options.immediate;
     return options;
   };
 
@@ -399,6 +479,25 @@
     return undefined;
   };
 
+  /**
+   * Complains if nobody reads a sign-in's token: the user is then not signed in, and nothing else says so.
+   * @type {(answer: Answer) => void}
+   */
+  const expectReader = (answer) => {
+    let { token } = answer;
+    const complaint =
+      "keystile: the sign-in succeeded, but nothing took its token to the application's server. " +
+      "Set a redirect URL or a successHandler, or use the answer that the promise gives";
+    const timer = setTimeout(() => console.error(complaint), SETTLE);
+    Object.defineProperty(answer, "token", {
+      get() {
+        clearTimeout(timer);
+        return token;
+      },
+      set: (value) => (token = value),
+    });
+  };
+
   /** @type {(action: Action, given?: Options) => Promise<Answer | undefined>} */
   const start = (action, given) =>
     new Promise((resolve, reject) => {
@@ -407,11 +506,18 @@
       const report = (failed) => (lookUp(options.errorHandler) ?? reject)(failed);
       /** @type {(outcome: Outcome | undefined) => Promise<Answer | undefined>} */
       const succeed = async (outcome) => {
+        if (!outcome) return undefined;
+        const { credential, answer } = outcome;
+        const handler = lookUp(options.successHandler);
+        // A navigation cannot carry the header, and the token is of no use without it.
+        const redirect = () => options.binding !== HEADER && answer.redirectUrl;
+        if (action === AUTHENTICATION && answer.token && !handler && !redirect()) expectReader(answer);
         try {
-          if (outcome) await lookUp(options.successHandler)?.(outcome.credential, outcome.answer);
-          return outcome?.answer;
+          await handler?.(credential, answer);
+          return answer;
         } finally {
-          if (outcome?.answer.redirectUrl) location.href = outcome.answer.redirectUrl;
+          const target = redirect();
+          if (target) location.href = target;
         }
       };
       run(action, options, report)
@@ -422,7 +528,7 @@
   /** @type {typeof Keystile.prefetch} */
   const prefetch = async (action, given) => {
     const options = settings(action, given);
-    const key = JSON.stringify(optionsRequest(action, options));
+    const key = prefetchKey(action, options);
     const asked = Date.now();
     delete page.ahead;
     const begun = await begin(action, options).catch(() => undefined);
@@ -432,16 +538,25 @@
 
   /**
    * Does what a script tag asks for. The person did not ask, so hears only of the server's refusals.
+   * A fault in the page's set-up is for the developer to see.
    * @type {(data: DOMStringMap) => void}
    */
-  const obey = (data) => {
+  const startFromTag = (data) => {
     /** @type {(failure: Failure) => unknown} */
-    const errorHandler = (failed) => failed.serverResult && lookUp(data.errorHandler)?.(failed);
+    const errorHandler = (failed) => {
+      if (SETUP_FAULTS.includes(failed.reason)) console.error(`keystile: ${failed.message}`);
+      return failed.serverResult && lookUp(data.errorHandler)?.(failed);
+    };
     /** @type {(flag: string | undefined) => boolean} */
     const on = (flag) => flag === "" || flag === "true";
     sendSignals(guard(() => JSON.parse(data.signal ?? "")));
     if (on(data.autofill)) start(AUTHENTICATION, { autofill: true, errorHandler });
     if (on(data.conditional)) start(REGISTRATION, { conditional: true, errorHandler });
+  };
+
+  page.post = (path, body, given) => {
+    const options = settings(AUTHENTICATION, given);
+    return post(route(options, path), body, options, "NOT_LOADED", "success");
   };
 
   globalThis.Keystile = {
@@ -450,6 +565,7 @@
     prefetch,
     isSupported,
     capabilities,
+    sendSignals,
     ...signallers,
   };
 
@@ -458,7 +574,8 @@
   const tag = world.document?.currentScript ?? world.document?.querySelector?.('script[type=module][src*="sdk.mjs"]');
   if (tag) {
     page.tags.unshift(tag);
-    if (document.readyState === "loading") document.addEventListener("DOMContentLoaded", () => obey(tag.dataset));
-    else obey(tag.dataset);
+    const act = () => startFromTag(tag.dataset);
+    if (document.readyState === "loading") document.addEventListener("DOMContentLoaded", act);
+    else act();
   }
 })();

@@ -6,6 +6,7 @@ export const {
   prefetch,
   isSupported,
   capabilities,
+  sendSignals,
   signalUnknownCredential,
   signalAllAcceptedCredentials,
   signalCurrentUserDetails,

@@ -27,6 +27,7 @@ export const credential = (more) => ({
 export function openPage(t, { dataset = {}, src = "https://example.org/passkey/sdk.js", globals = {} } = {}) {
   t.mock.timers.enable({ apis: ["setTimeout", "Date"] });
   const posts = [];
+  const headers = [];
   const prompts = [];
   const signals = [];
   const server = {
@@ -42,7 +43,7 @@ export function openPage(t, { dataset = {}, src = "https://example.org/passkey/s
     });
   const signal = (name) => async (details) => void signals.push([name, plain(details)]);
   const window = vm.createContext({
-    ...{ AbortController, AbortSignal, URL, Date, atob, btoa, setTimeout, clearTimeout },
+    ...{ AbortController, AbortSignal, Headers, URL, Date, crypto, atob, btoa, setTimeout, clearTimeout },
     console: { error: t.mock.fn() },
     isSecureContext: true,
     location: {},
@@ -56,15 +57,17 @@ export function openPage(t, { dataset = {}, src = "https://example.org/passkey/s
       signalCurrentUserDetails: signal("user"),
     },
     fetch: async (url, request) => {
-      const step = url.split("/").pop();
+      const step = url.split("?")[0].split("/").pop();
+      headers.push({ ...request.headers });
       posts.push({ url, step, body: JSON.parse(request.body) });
-      return server[step]();
+      return server[step](url);
     },
     ...globals,
   });
   const page = {
     window,
     posts,
+    headers,
     prompts,
     signals,
     server,
