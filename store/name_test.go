@@ -1,9 +1,7 @@
 package store
 
 import (
-	"strings"
 	"testing"
-	"unicode"
 
 	"github.com/stretchr/testify/assert"
 )
@@ -11,26 +9,21 @@ import (
 // Keys are stored, so these spellings can never change.
 func TestNameKey(t *testing.T) {
 	for name, want := range map[string]string{
-		" Ada@Example.ORG\t\u00a0": "ada@example.org",
-		"Ada  Lovelace":            "ada  lovelace",
-		"ΟΔΥΣΣΕΥΣ οδυσσευς":        "οδυσσευσ οδυσσευσ",
-		"\u212aelvin ſam":          "kelvin sam",
-		"STRAẞE":                   "straße",
-		"ÉİIı":                     "éİiı",
-		" \n":                      "",
+		" Ada@Example.ORG\t\u00a0":   "ada@example.org",
+		"Ada  Lovelace":              "ada  lovelace",
+		"ΟΔΥΣΣΕΥΣ οδυσσευς":          "οδυσσευσ οδυσσευσ",
+		"\u212aelvin ſam":            "kelvin sam",
+		"STRAẞE":                     "straße",
+		"ÉİIı":                       "éİiı",
+		"ad\u200bmi\u00adn\ufe0f":    "admin",
+		"\u202eadmin\u2069 \u3164":   "admin",
+		"ＡＤＭＩＮ！～":                    "admin!~",
+		"｟｠￠￦":                       "⦅⦆¢₩",
+		"a\u00a0b\u3000c\u2800d":     "a b c d",
+		"zoë zoe\u0308 \u0430\u0600": "zoë zoe\u0308 \u0430\u0600",
+		"\u200b\u2060\U000e0041":     "",
+		" \n":                        "",
 	} {
 		assert.Equal(t, want, NameKey(name))
-	}
-}
-
-func TestNameKeyJoinsExactlyTheCasesOfALetter(t *testing.T) {
-	for r := range unicode.MaxRune + 1 {
-		key := fold(r)
-		if !strings.EqualFold(string(r), string(key)) {
-			t.Errorf("%U folds to another letter, %U", r, key)
-		}
-		if other := unicode.SimpleFold(r); fold(other) != key && unicode.ToUpper(r) != unicode.ToLower(r) {
-			t.Errorf("%U and %U fold apart", r, other)
-		}
 	}
 }
