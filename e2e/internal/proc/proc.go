@@ -22,7 +22,7 @@ const module = "github.com/keystile/keystile"
 
 var (
 	binDir string
-	builds sync.Map // of func() (string, error), by import path
+	builds sync.Map // of func() error, by the program's path
 )
 
 // Main runs a package's tests and then removes the programs that they built. Call it from TestMain.
@@ -42,34 +42,62 @@ func Keystile(t testing.TB) string { return Build(t, module+"/cmd/keystile") }
 // Extras returns the path of the build with the database drivers.
 func Extras(t testing.TB) string { return Build(t, module+"/extras/cmd/keystile") }
 
+// Released returns the path of the last release's build with the database drivers. Its source comes from git.
+func Released(t testing.TB) string {
+	t.Helper()
+	if exec.Command("git", "-C", Checkout(), "rev-parse", "HEAD").Run() != nil {
+		testenv.Missing(t, "the project's history", "install git, and run the tests in a clone")
+	}
+	return buildOnce(t, "released", func(program string) error {
+		source := filepath.Join(filepath.Dir(program), "source")
+		if err := run(Checkout(), "bash", "scripts/last-release", source); err != nil {
+			return err
+		}
+		return compile(filepath.Join(source, "extras", "cmd", "keystile"), program)
+	})
+}
+
 // Build builds one of the project's main packages, once for all tests, and returns the program's path.
 func Build(t testing.TB, importPath string) string {
+	t.Helper()
+	folder := filepath.FromSlash(strings.TrimPrefix(importPath, module))
+	return buildOnce(t, folder, func(program string) error { return compile(filepath.Join(Checkout(), folder), program) })
+}
+
+// Checkout returns the project's root folder.
+func Checkout() string {
+	_, thisFile, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(thisFile), "..", "..", "..")
+}
+
+func buildOnce(t testing.TB, folder string, build func(program string) error) string {
 	t.Helper()
 	if binDir == "" {
 		t.Fatal("TestMain must call proc.Main")
 	}
-	once, _ := builds.LoadOrStore(importPath, sync.OnceValues(func() (string, error) { return build(importPath) }))
-	program, err := once.(func() (string, error))()
-	if err != nil {
+	program := filepath.Join(binDir, folder, filepath.Base(folder))
+	if runtime.GOOS == "windows" {
+		program += ".exe"
+	}
+	once, _ := builds.LoadOrStore(program, sync.OnceValue(func() error { return build(program) }))
+	if err := once.(func() error)(); err != nil {
 		t.Fatal(err)
 	}
 	return program
 }
 
-// build works in the package's own folder, so that its own module chooses the dependencies.
-func build(importPath string) (string, error) {
-	_, thisFile, _, _ := runtime.Caller(0)
-	folder := filepath.FromSlash(strings.TrimPrefix(importPath, module))
-	program := filepath.Join(binDir, folder, filepath.Base(folder))
-	if runtime.GOOS == "windows" {
-		program += ".exe"
-	}
-	cmd := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", program)
-	cmd.Dir = filepath.Join(filepath.Dir(thisFile), "..", "..", "..", folder)
+// compile works in the package's own folder, so that its own module chooses the dependencies.
+func compile(folder, program string) error {
+	return run(folder, "go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", program)
+}
+
+func run(folder, program string, args ...string) error {
+	cmd := exec.Command(program, args...)
+	cmd.Dir = folder
 	if output, err := cmd.CombinedOutput(); err != nil {
-		return "", fmt.Errorf("building %s: %w\n%s", importPath, err, output)
+		return fmt.Errorf("%s, in %s: %w\n%s", cmd, folder, err, output)
 	}
-	return program, nil
+	return nil
 }
 
 // A Process is a running program that ends, at the latest, with the test.
@@ -79,7 +107,8 @@ type Process struct{ *testenv.Process }
 func Start(t testing.TB, env []string, program string, args ...string) *Process {
 	t.Helper()
 	cmd := exec.Command(program, args...)
-	cmd.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "KEYSTILE_") }), env...)
+	ours := slices.DeleteFunc(os.Environ(), func(variable string) bool { return strings.HasPrefix(variable, "KEYSTILE_") })
+	cmd.Env = append(ours, env...)
 	return &Process{testenv.Start(t, cmd)}
 }
 

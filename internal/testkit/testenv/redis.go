@@ -60,8 +60,7 @@ func RedisCluster(t testing.TB) *RedisGroup {
 	g := &RedisGroup{}
 	create := []string{"--cluster", "create"}
 	for range 3 {
-		_, busPort, _ := net.SplitHostPort(FreeAddr(t))
-		node := startRedis(t, "cluster-enabled yes\ncluster-port "+busPort+"\n")
+		node := startClusterNode(t)
 		g.Nodes, create = append(g.Nodes, node), append(create, node.Addr)
 	}
 	g.Nodes[0].RedisCLI(append(create, "--cluster-yes")...)
@@ -70,6 +69,38 @@ func RedisCluster(t testing.TB) *RedisGroup {
 	}
 	g.URL = "redis+cluster://:" + Password + "@" + g.Nodes[0].Addr + "?addr=" + g.Nodes[1].Addr
 	return g
+}
+
+func startClusterNode(t testing.TB) *Server {
+	t.Helper()
+	_, busPort, _ := net.SplitHostPort(FreeAddr(t))
+	s := startRedis(t, "cluster-enabled yes\ncluster-port "+busPort+"\n")
+	s.busPort = busPort
+	return s
+}
+
+// AddReplica gives one of a cluster's primaries a replica, and returns it.
+func (g *RedisGroup) AddReplica(primary *Server) *Server {
+	primary.t.Helper()
+	replica, id := startClusterNode(primary.t), strings.TrimSpace(primary.RedisCLI("cluster", "myid"))
+	for _, node := range g.Nodes {
+		replica.RedisCLI("cluster", "meet", "127.0.0.1", node.port, node.busPort)
+	}
+	replica.waitReply("OK", "cluster", "replicate", id)
+	replica.waitReply("master_link_status:up", "info", "replication")
+	for _, node := range g.Nodes {
+		node.waitReply(replica.Addr, "cluster", "replicas", id)
+	}
+	return replica
+}
+
+// TakeOver promotes a cluster's replica, and returns when the other living primaries know of it.
+func (s *Server) TakeOver(others ...*Server) {
+	s.t.Helper()
+	s.RedisCLI("cluster", "failover", "takeover")
+	for _, node := range others {
+		node.waitReply(s.Addr+"@"+s.busPort+" master", "cluster", "nodes")
+	}
 }
 
 // RedisCLI gives a Redis server a command, and returns its reply.

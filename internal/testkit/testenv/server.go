@@ -20,6 +20,8 @@ type Server struct {
 	t    testing.TB
 	dir  string
 	port string
+	// busPort is where the nodes of a Redis Cluster talk to each other.
+	busPort string
 	// args is the command line, ready what it prints when it is up, and quit the signal that ends it.
 	args    []string
 	ready   string
