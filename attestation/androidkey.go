@@ -3,13 +3,11 @@ package attestation
 import (
 	"bytes"
 	"cmp"
-	"encoding/asn1"
 	"slices"
 
+	"github.com/keystile/keystile/internal/certpath"
 	"github.com/keystile/keystile/reject"
 )
-
-var oidKeyDescription = asn1.ObjectIdentifier{1, 3, 6, 1, 4, 1, 11129, 2, 1, 17}
 
 // Values of Android's Keymaster.
 const (
@@ -25,7 +23,7 @@ func verifyAndroidKey(statement []byte, in *inputs) (verified, error) {
 	if err != nil {
 		return verified{}, err
 	}
-	e := extensionOf(leaf, oidKeyDescription)
+	e := extensionOf(leaf, certpath.OIDKeyDescription)
 	if e == nil {
 		return verified{}, invalid("the android-key certificate has no key description")
 	}
@@ -33,7 +31,7 @@ func verifyAndroidKey(statement []byte, in *inputs) (verified, error) {
 	if !d.read(e.Value) {
 		return verified{}, invalid("the android-key certificate's key description does not parse")
 	}
-	return verified{Statement: Statement{"android-key", Basic, f.x5c}, leaf: leaf}, cmp.Or(
+	return verified{Statement: Statement{formatAndroidKey, Basic, f.x5c}, leaf: leaf}, cmp.Or(
 		checkSignedBy(leaf, f.alg, in.toBeSigned(), f.sig, in.cose),
 		checkCertifiesKey(leaf, in.key),
 		checkAndroidChallenge(&d, in.clientDataHash()),

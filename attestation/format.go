@@ -39,7 +39,13 @@ type verified struct {
 	madeAt time.Time
 }
 
-const formatU2F = "fido-u2f"
+// The formats that the assessment of trust tells apart.
+const (
+	formatU2F        = "fido-u2f"
+	formatAndroidKey = "android-key"
+	formatSafetyNet  = "android-safetynet"
+	formatTPM        = "tpm"
+)
 
 // verifyStatements appends the object's one statement, or the two or more within a compound one.
 func verifyStatements(parts []verified, o object, in *inputs) ([]verified, error) {
@@ -57,11 +63,11 @@ func verifyStatement(o object, in *inputs) (verified, error) {
 		return verifyNone(o.statement)
 	case "packed":
 		return verifyPacked(o.statement, in)
-	case "tpm":
+	case formatTPM:
 		return verifyTPM(o.statement, in)
-	case "android-key":
+	case formatAndroidKey:
 		return verifyAndroidKey(o.statement, in)
-	case "android-safetynet":
+	case formatSafetyNet:
 		return verifySafetyNet(o.statement, in)
 	case formatU2F:
 		return verifyU2F(o.statement, in)

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/internal/wire/jsonr"
 	"github.com/keystile/keystile/internal/wire/jws"
 	"github.com/keystile/keystile/reject"
@@ -34,14 +35,15 @@ func verifySafetyNet(statement []byte, in *inputs) (verified, error) {
 	if err != nil {
 		return verified{}, err
 	}
-	if err := token.Verify(leaf, in.cose); err != nil {
+	leafKey := func(a int64) (jws.Key, error) { return cose.NewKey(cose.Algorithm(a), leaf.PublicKey, in.cose) }
+	if err := token.Verify(leafKey); err != nil {
 		return verified{}, invalidIf("the SafetyNet response", err)
 	}
 	p, err := parseSafetyNetPayload(token.Payload)
 	if err != nil {
 		return verified{}, err
 	}
-	return verified{Statement: Statement{"android-safetynet", Basic, token.Chain}, leaf: leaf, madeAt: p.madeAt}, cmp.Or(
+	return verified{Statement: Statement{formatSafetyNet, Basic, token.Chain}, leaf: leaf, madeAt: p.madeAt}, cmp.Or(
 		checkSafetyNetPayload(&p, sha256.Sum256(in.toBeSigned())),
 		checkSafetyNetHost(leaf),
 	)

@@ -6,7 +6,6 @@ import (
 	"crypto"
 	"crypto/fips140"
 	"encoding/binary"
-	"slices"
 
 	"github.com/keystile/keystile/internal/wire/tpm"
 	"github.com/keystile/keystile/reject"
@@ -29,11 +28,8 @@ func verifyTPM(statement []byte, in *inputs) (verified, error) {
 	if err != nil {
 		return verified{}, err
 	}
-	// crypto/x509 does not know directory names, so it would refuse the chain over this critical
-	// extension. checkAIKCertificate is what handles it.
-	leaf.UnhandledCriticalExtensions = slices.DeleteFunc(leaf.UnhandledCriticalExtensions, oidSubjectAltName.Equal)
-
-	return verified{Statement: Statement{"tpm", AttCA, f.x5c}, leaf: leaf}, cmp.Or(
+	markAltNameHandled(leaf)
+	return verified{Statement: Statement{formatTPM, AttCA, f.x5c}, leaf: leaf}, cmp.Or(
 		checkPubArea(&public, in.key.Public()),
 		checkEndEntity(leaf),
 		checkAIKCertificate(leaf),

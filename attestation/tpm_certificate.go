@@ -19,6 +19,12 @@ var (
 	oidTPMVersion      = asn1.ObjectIdentifier{2, 23, 133, 2, 3}
 )
 
+// markAltNameHandled keeps crypto/x509, which does not know directory names, from refusing the chain
+// over this critical extension. checkAIKCertificate is what handles it.
+func markAltNameHandled(leaf *x509.Certificate) {
+	leaf.UnhandledCriticalExtensions = slices.DeleteFunc(leaf.UnhandledCriticalExtensions, oidSubjectAltName.Equal)
+}
+
 // checkAIKCertificate is section 8.3.1. The manufacturer is not held against a list: the root tells.
 func checkAIKCertificate(leaf *x509.Certificate) error {
 	if string(leaf.RawSubject) != "\x30\x00" {

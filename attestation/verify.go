@@ -92,12 +92,18 @@ func verifyObject(attestationObject, clientDataJSON []byte, e *Expect) (Result, 
 		return Result{}, err
 	}
 
-	in := inputs{authData: object.authData, clientDataJSON: clientDataJSON, auth: auth, key: key, cose: e.COSE, hardwareAndroidKey: e.Policy.HardwareAndroidKey}
+	in := inputs{
+		authData: object.authData, clientDataJSON: clientDataJSON, auth: auth, key: key,
+		cose: e.COSE, hardwareAndroidKey: e.Policy.HardwareAndroidKey,
+	}
 	parts, err := verifyStatements(make([]verified, 0, 1), object, &in) // 12, 21, 22
 	if err != nil {
 		return Result{}, err
 	}
-	trusted, model, err := e.Policy.assess(parts, auth.AAGUID, e.Now) // 23, 24
+	credential := Query{
+		AAGUID: auth.AAGUID, Algorithm: key.Algorithm(), BackupEligible: auth.Flags.Has(authdata.BackupEligible), Now: e.Now,
+	}
+	trusted, model, err := e.Policy.assess(parts, credential) // 23, 24
 	if err != nil {
 		return Result{}, err
 	}

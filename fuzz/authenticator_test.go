@@ -148,11 +148,13 @@ func FuzzJWS(f *testing.F) {
 		for i, der := range header["x5c"].([]any) {
 			require.Equal(t, decoded(t, der), string(token.Chain[i]))
 		}
-		if signer, err := certpath.Parse(token.Chain[0]); err == nil && token.Verify(signer, cose.Options{}) == nil {
+		signer, err := certpath.Parse(token.Chain[0])
+		signerKey := func(a int64) (jws.Key, error) { return cose.NewKey(cose.Algorithm(a), signer.PublicKey, cose.Options{}) }
+		if err == nil && token.Verify(signerKey) == nil {
 			parts[1] = base64.RawURLEncoding.AppendEncode(nil, append(token.Payload, ' '))
 			changed, err := jws.Parse(bytes.Join(parts, []byte(".")))
 			require.NoError(t, err)
-			require.Error(t, changed.Verify(signer, cose.Options{}), "the signature holds for another payload")
+			require.Error(t, changed.Verify(signerKey), "the signature holds for another payload")
 		}
 	})
 }

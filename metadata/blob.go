@@ -153,7 +153,8 @@ func verify(text []byte, o Options) (*BLOB, error) {
 	if err != nil {
 		return nil, fmt.Errorf("not a BLOB: %w", err)
 	}
-	if err := token.Verify(signer, cose.Options{}); err != nil {
+	signerKey := func(a int64) (jws.Key, error) { return cose.NewKey(cose.Algorithm(a), signer.PublicKey, cose.Options{}) }
+	if err := token.Verify(signerKey); err != nil {
 		return nil, fmt.Errorf("the BLOB's signature: %w", err)
 	}
 	if err := checkSigner(signer, token.Chain[1:], o); err != nil {

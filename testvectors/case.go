@@ -52,10 +52,16 @@ type Case struct {
 	Algorithms  []cose.Algorithm `json:"algorithms,omitzero"`
 	Roots       []Bytes          `json:"roots,omitzero"`
 	Now         time.Time        `json:"now,omitzero"`
+	// AndroidStatus is Android's status list, as Google serves it.
+	AndroidStatus json.RawMessage `json:"androidStatus,omitzero"`
 
 	Credential           *Record `json:"credential,omitzero"`
 	PinBackupEligibility bool    `json:"pinBackupEligibility,omitzero"`
 	AppID                string  `json:"appId,omitzero"`
+	// Payload is what a step-up approved. If it or PayloadNonce is present, the challenge must be
+	// the one derived from the two.
+	Payload      Bytes `json:"payload,omitzero"`
+	PayloadNonce Bytes `json:"payloadNonce,omitzero"`
 
 	// The rest is for whoever checks a verifier. ParseCase leaves it empty, so that it cannot sway
 	// a verdict.
@@ -118,7 +124,8 @@ func ParseCase(data []byte) (Case, error) {
 		"name", &c.Name, "ceremony", &c.Ceremony, "rpId", &c.RPID, "origins", &c.Origins, "challenge", &c.Challenge,
 		"response", &c.Response, "topOrigins", &c.TopOrigins, "requireUserVerification", &c.RequireUserVerification,
 		"conditional", &c.Conditional, "algorithms", &c.Algorithms, "roots", &c.Roots, "now", &c.Now,
-		"credential", &record, "pinBackupEligibility", &c.PinBackupEligibility, "appId", &c.AppID))
+		"credential", &record, "pinBackupEligibility", &c.PinBackupEligibility, "appId", &c.AppID,
+		"androidStatus", &c.AndroidStatus, "payload", &c.Payload, "payloadNonce", &c.PayloadNonce))
 	switch {
 	case err != nil || c.Ceremony == Registration:
 		return c, err

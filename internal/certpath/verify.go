@@ -2,6 +2,7 @@ package certpath
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/fips140"
 	"crypto/rsa"
 	"crypto/x509"
@@ -10,7 +11,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/reject"
 )
 
@@ -21,30 +21,48 @@ type Options struct {
 	Now   time.Time
 }
 
+// ErrRevoked is wrapped by the error for a path that a CRL revokes.
+var ErrRevoked = errors.New("revoked")
+
 // Verify checks that leaf is a root, or chains to one through certificates among rest (RFC 5280,
 // with any extended key usage), and that no CRL revokes a certificate on the way.
 func Verify(leaf *x509.Certificate, rest [][]byte, o Options) error {
-	// Without these crypto/x509 would fall back on the system's roots and the clock.
+	issuers, err := ParseIssuers(rest)
+	if err := cmp.Or(o.check(), err); err != nil {
+		return err
+	}
+	_, err = o.unrevoked(o.search(leaf, issuers))
+	return err
+}
+
+// check keeps crypto/x509 from falling back on the system's roots and the clock.
+func (o Options) check() error {
 	if o.Roots == nil {
 		return errors.New("there are no roots to trust")
 	}
 	if o.Now.IsZero() {
 		return errors.New("no time was given at which to check the certificates")
 	}
-	issuers, err := parseIssuers(rest)
-	if err != nil {
-		return err
-	}
+	return nil
+}
+
+// search returns the paths from leaf to a root, at a cost that the sender of the issuers cannot drive up.
+func (o Options) search(leaf *x509.Certificate, sent []*x509.Certificate) ([][]*x509.Certificate, error) {
+	issuers := slices.DeleteFunc(slices.Clone(sent), hasUnfitKey)
 	if hasNamesakes(issuers) {
 		issuers = o.vouchedFor(issuers)
 	}
-	paths, err := o.paths(leaf, issuers)
+	return o.paths(leaf, issuers)
+}
+
+// unrevoked returns the first of the paths that no CRL revokes, or why there is none.
+func (o Options) unrevoked(paths [][]*x509.Certificate, err error) ([]*x509.Certificate, error) {
 	for _, path := range paths {
 		if err = checkRevocation(path, o.CRLs); err == nil {
-			break
+			return path, nil
 		}
 	}
-	return err
+	return nil, err
 }
 
 func (o Options) paths(cert *x509.Certificate, issuers []*x509.Certificate) ([][]*x509.Certificate, error) {
@@ -58,15 +76,13 @@ func (o Options) paths(cert *x509.Certificate, issuers []*x509.Certificate) ([][
 	return cert.Verify(options)
 }
 
-func parseIssuers(chain [][]byte) ([]*x509.Certificate, error) {
-	var issuers []*x509.Certificate
-	for i, der := range chain {
-		cert, err := Parse(der)
-		if err != nil {
+// ParseIssuers parses the certificates that follow the first in a chain.
+func ParseIssuers(rest [][]byte) ([]*x509.Certificate, error) {
+	issuers := make([]*x509.Certificate, len(rest))
+	for i, der := range rest {
+		var err error
+		if issuers[i], err = Parse(der); err != nil {
 			return nil, fmt.Errorf("certificate %d of the chain: %w", i+2, err)
-		}
-		if mayIssue(cert) {
-			issuers = append(issuers, cert)
 		}
 	}
 	return issuers, nil
@@ -76,7 +92,8 @@ func parseIssuers(chain [][]byte) ([]*x509.Certificate, error) {
 // certificates, with keys that the sender chose, until it has checked 100 signatures.
 func hasNamesakes(issuers []*x509.Certificate) bool {
 	for i, cert := range issuers {
-		if slices.ContainsFunc(issuers[:i], func(other *x509.Certificate) bool { return bytes.Equal(other.RawSubject, cert.RawSubject) }) {
+		sameSubject := func(other *x509.Certificate) bool { return bytes.Equal(other.RawSubject, cert.RawSubject) }
+		if slices.ContainsFunc(issuers[:i], sameSubject) {
 			return true
 		}
 	}
@@ -101,29 +118,29 @@ func (o Options) vouchedFor(issuers []*x509.Certificate) []*x509.Certificate {
 	return trusted
 }
 
-// mayIssue holds a sender's RSA keys to the limits of all others: a small one is weak, and a huge
-// one would cost seconds to try.
-func mayIssue(cert *x509.Certificate) bool {
-	if _, isRSA := cert.PublicKey.(*rsa.PublicKey); !isRSA {
-		return true
-	}
-	_, err := cose.NewKey(cose.RS256, cert.PublicKey, cose.Options{})
-	return err == nil
+// hasUnfitKey holds a sender's RSA keys to the limits that a credential's has: a small one is weak,
+// and a huge one would cost seconds to try.
+func hasUnfitKey(cert *x509.Certificate) bool {
+	const minBits, maxBits = 2048, 8192
+	key, isRSA := cert.PublicKey.(*rsa.PublicKey)
+	return isRSA && (key.N.BitLen() < minBits || key.N.BitLen() > maxBits)
 }
 
 func checkRevocation(path []*x509.Certificate, crls []*x509.RevocationList) error {
 	for i, cert := range path[:len(path)-1] {
 		for _, crl := range crls {
-			if lists(crl, cert) && signedBy(crl, path[i+1]) {
-				return fmt.Errorf("the certificate with serial number %#x is revoked by %s", cert.SerialNumber, reject.Quote(cert.Issuer.String()))
+			if Lists(crl, cert) && signedBy(crl, path[i+1]) {
+				return fmt.Errorf("the certificate with serial number %#x is %w by %s",
+					cert.SerialNumber, ErrRevoked, reject.Quote(cert.Issuer.String()))
 			}
 		}
 	}
 	return nil
 }
 
-// lists ignores dates: a revocation stands even when its list is old, or newer than the audit's time.
-func lists(crl *x509.RevocationList, cert *x509.Certificate) bool {
+// Lists reports whether a CRL names a certificate, whoever signed the CRL. It ignores dates:
+// a revocation stands even when its list is old, or newer than the audit's time.
+func Lists(crl *x509.RevocationList, cert *x509.Certificate) bool {
 	return crl != nil && bytes.Equal(crl.RawIssuer, cert.RawIssuer) &&
 		slices.ContainsFunc(crl.RevokedCertificateEntries, func(e x509.RevocationListEntry) bool {
 			return e.SerialNumber.Cmp(cert.SerialNumber) == 0

@@ -4,7 +4,6 @@ package jws
 
 import (
 	"bytes"
-	"crypto/x509"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -13,7 +12,6 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 	"golang.org/x/crypto/cryptobyte/asn1"
 
-	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/internal/certpath"
 	"github.com/keystile/keystile/internal/wire/jsonr"
 	"github.com/keystile/keystile/internal/wire/syntax"
@@ -85,38 +83,41 @@ func (t *Token) readHeader(header []byte) error {
 	return nil
 }
 
-// Verify checks the signature by the key of signer, which is the first certificate of the Chain.
-func (t Token) Verify(signer *x509.Certificate, o cose.Options) error {
-	algorithm, size, err := algorithmNamed(t.algorithm)
-	if err != nil {
-		return err
+// A Key checks signatures in the formats of WebAuthn, where one of ECDSA is in DER.
+type Key interface {
+	Verify(message, signature []byte) error
+}
+
+// algorithms has the COSE identifier for each name and, for ECDSA, the size of r and of s (RFC 7518
+// section 3.4).
+var algorithms = map[string]struct {
+	identifier  int64
+	integerSize int
+}{
+	"ES256": {-7, 32}, "ES384": {-35, 48}, "ES512": {-36, 66}, "EdDSA": {-8, 0},
+	"RS256": {-257, 0}, "RS384": {-258, 0}, "RS512": {-259, 0},
+	"PS256": {-37, 0}, "PS384": {-38, 0}, "PS512": {-39, 0},
+}
+
+// Verify checks the signature. signerKey returns the key of the Chain's first certificate, bound to
+// the algorithm with the given COSE identifier.
+func (t Token) Verify(signerKey func(algorithm int64) (Key, error)) error {
+	algorithm, known := algorithms[t.algorithm]
+	if !known {
+		return fmt.Errorf("the JWS algorithm %s is not supported", reject.Quote(t.algorithm))
 	}
-	key, err := cose.NewKey(algorithm, signer.PublicKey, o)
+	key, err := signerKey(algorithm.identifier)
 	if err != nil {
 		return err
 	}
 	signature := t.signature
-	if size > 0 {
+	if size := algorithm.integerSize; size > 0 {
 		if len(signature) != 2*size {
-			return fmt.Errorf("an %v JWS signature has %d bytes, and this one has %d", algorithm, 2*size, len(signature))
+			return fmt.Errorf("an %s JWS signature has %d bytes, and this one has %d", t.algorithm, 2*size, len(signature))
 		}
 		signature = toDER(signature[:size], signature[size:])
 	}
 	return key.Verify(t.signed, signature)
-}
-
-// algorithmNamed also returns the size of r and s, for ECDSA (RFC 7518 section 3.4).
-func algorithmNamed(name string) (cose.Algorithm, int, error) {
-	sizes := map[cose.Algorithm]int{
-		cose.ES256: 32, cose.ES384: 48, cose.ES512: 66, cose.EdDSA: 0,
-		cose.RS256: 0, cose.RS384: 0, cose.RS512: 0, cose.PS256: 0, cose.PS384: 0, cose.PS512: 0,
-	}
-	for algorithm, size := range sizes {
-		if algorithm.String() == name {
-			return algorithm, size, nil
-		}
-	}
-	return 0, 0, fmt.Errorf("the JWS algorithm %s is not supported", reject.Quote(name))
 }
 
 func toDER(r, s []byte) []byte {

@@ -1,0 +1,71 @@
+package certpath
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/pem"
+	"errors"
+	"fmt"
+
+	"golang.org/x/crypto/cryptobyte"
+	"golang.org/x/crypto/cryptobyte/asn1"
+)
+
+// Split returns copies of the certificates in the contents of a PEM or DER file, without parsing them.
+func Split(file []byte) ([][]byte, error) {
+	if certificates := SplitDER(bytes.Clone(file)); certificates != nil {
+		return certificates, nil
+	}
+	var text []byte
+	for line := range bytes.Lines(bytes.ReplaceAll(ASCII(file), []byte("\r"), []byte("\n"))) {
+		if line = bytes.Trim(line, " \t\n"); len(line) > 0 {
+			text = append(append(text, line...), '\n')
+		}
+	}
+	var certificates [][]byte
+	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
+		if block.Type == "CERTIFICATE" {
+			certificates = append(certificates, block.Bytes)
+		}
+	}
+	switch begun := bytes.Count(text, []byte("-----BEGIN CERTIFICATE-----")); {
+	case begun == 0:
+		return nil, errors.New("there is no certificate, neither in PEM nor in DER")
+	case begun != len(certificates):
+		return nil, fmt.Errorf("%d of its %d PEM certificates are damaged", begun-len(certificates), begun)
+	}
+	return certificates, nil
+}
+
+// SplitDER returns the sequences that follow each other in data, or nil if it holds anything else.
+func SplitDER(data cryptobyte.String) [][]byte {
+	var certificates [][]byte
+	for !data.Empty() {
+		e, _ := readElement(&data)
+		if !e.is(asn1.SEQUENCE) {
+			return nil
+		}
+		certificates = append(certificates, e.whole)
+	}
+	return certificates
+}
+
+// ASCII returns the printable ASCII and the white space of a text file in UTF-8, UTF-16 or a code
+// page. Nothing else counts in PEM or in a status list, so that undoes whatever an editor did.
+func ASCII(file []byte) []byte {
+	size, unit := 1, func(b []byte) uint16 { return uint16(b[0]) }
+	switch {
+	case len(file) < 2:
+	case file[0] == 0xff && file[1] == 0xfe, file[0] != 0 && file[1] == 0:
+		size, unit = 2, binary.LittleEndian.Uint16
+	case file[0] == 0xfe && file[1] == 0xff, file[0] == 0:
+		size, unit = 2, binary.BigEndian.Uint16
+	}
+	text := make([]byte, 0, len(file))
+	for ; len(file) >= size; file = file[size:] {
+		if c := unit(file); ' ' <= c && c <= '~' || c == '\n' || c == '\r' || c == '\t' {
+			text = append(text, byte(c))
+		}
+	}
+	return text
+}
