@@ -54,6 +54,12 @@ const (
 	MediaTypeUnsupported Code = "media_type_unsupported"
 	// RateLimited: the client sends requests too fast.
 	RateLimited Code = "rate_limited"
+	// BindingRequired: the client does not send the cookie back, and no Keystile-Binding header in its place.
+	BindingRequired Code = "binding_required"
+	// SignInRequired: nobody is signed in, or the user must sign in again because no passkey can step up.
+	SignInRequired Code = "sign_in_required"
+	// StepUpRequired: adding or removing a passkey needs a recent proof, which a step-up can give.
+	StepUpRequired Code = "step_up_required"
 	// Internal: the server failed for a reason that has no code of its own.
 	Internal Code = "internal"
 )

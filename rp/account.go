@@ -3,7 +3,6 @@ package rp
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -29,18 +28,13 @@ func (p *Party) account(u User) store.Account {
 	return store.Account{ID: u.ID, Name: u.Name, DisplayName: u.DisplayName, NameKey: p.config.NameKey(u.Name)}
 }
 
-// identify returns the ID for a user who comes without one: that of the account with the very same
-// name, or else a new one. The choice is final, so if somebody else takes the name meanwhile, the
-// registration fails and does not join them.
+// identify returns the ID of the account with the very same name, or "" if there is none.
 func (p *Party) identify(ctx context.Context, name string) (string, error) {
 	records, err := p.byName(ctx, name)
-	if err != nil {
-		return "", err
-	}
 	if len(records) > 0 && records[0].Owner.Name == name {
 		return records[0].Owner.ID, nil
 	}
-	return rand.Text(), nil
+	return "", err
 }
 
 // admit returns the user's passkeys if the user may register another. It spares the user a prompt
@@ -50,6 +44,9 @@ func (p *Party) admit(ctx context.Context, u User, newUser bool) ([]store.Record
 		return nil, err
 	}
 	records, err := p.byName(ctx, u.Name)
+	if err == nil && len(records) == 0 {
+		err = p.checkVisible(u.Name)
+	}
 	if err == nil && len(records) == 0 {
 		records, err = p.byID(ctx, u.ID)
 	}
@@ -66,12 +63,14 @@ func (p *Party) admit(ctx context.Context, u User, newUser bool) ([]store.Record
 	return records, nil
 }
 
-func (p *Party) checkNames(u User) error {
-	if err := cmp.Or(checkText("the name", u.Name), checkText("the display name", u.DisplayName)); err != nil {
-		return err
-	}
-	if p.config.NameKey(u.Name) == "" {
-		return reject.New(reject.ArgumentInvalid, "the name is empty")
+func checkNames(u User) error {
+	return cmp.Or(checkText("the name", u.Name), checkText("the display name", u.DisplayName))
+}
+
+// checkVisible is for a name that no account has. One that has such a name already keeps it.
+func (p *Party) checkVisible(name string) error {
+	if p.config.NameKey(name) == "" {
+		return reject.Errorf(reject.ArgumentInvalid, "the name is empty, or shows nothing: %s", reject.Quote(name))
 	}
 	return nil
 }

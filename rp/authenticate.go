@@ -1,13 +1,10 @@
 package rp
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"slices"
 	"time"
 
-	"github.com/keystile/keystile/assertion"
 	"github.com/keystile/keystile/extension"
 	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/store"
@@ -23,7 +20,7 @@ func (p *Party) BeginAuthentication(ctx context.Context, client Client, ticket, 
 }
 
 func (p *Party) beginAuthentication(ctx context.Context, client Client, secret, username string, event *Event) (Ceremony, error) {
-	t := ticket{terms: terms{Purpose: SignIn}}
+	t := ticket{grant: grant{Purpose: SignIn}}
 	err := client.checkBinding()
 	if err == nil && (secret != "" || p.config.RequireTicket) {
 		t, err = p.claim(ctx, client, secret, Authentication)
@@ -32,22 +29,38 @@ func (p *Party) beginAuthentication(ctx context.Context, client Client, secret, 
 	if err != nil {
 		return Ceremony{}, err
 	}
-	records, allowed, err := p.candidates(ctx, string(t.UserID), cmp.Or(t.Name, username))
+	c, name := p.newPending(client, t.grant, secret), cmp.Or(t.Name, username)
+	c.AppID = t.Extensions.AppID
+	allowed, err := p.allow(ctx, &c, name)
+	if err = cmp.Or(err, checkAgainstAllowList(t.Extensions, allowed)); err != nil { // The list may have changed.
+		return Ceremony{}, err
+	}
+	t.Extensions.AppID = c.AppID
+	var handle string
+	if p.config.SealedChallenges && secret == "" {
+		handle, err = p.seal(ctx, &c, name)
+	} else {
+		handle, err = p.keep(ctx, c)
+	}
 	if err != nil {
 		return Ceremony{}, err
 	}
-	c := p.newPending(client, t.terms, secret)
-	if c.Named = len(allowed) > 0; c.Named {
-		t.Extensions.AppID = cmp.Or(t.Extensions.AppID, p.appID(records))
-	}
-	c.AppID = t.Extensions.AppID
-	for _, r := range records {
-		c.UserID, c.Allowed = []byte(r.Owner.ID), append(c.Allowed, mark(r.ID)...)
-	}
-	return p.begin(ctx, c, requestOptions{
+	return newCeremony(handle, requestOptions{
 		Challenge: encode(c.Challenge), Timeout: p.config.ChallengeTTL.Milliseconds(), RPID: p.config.RPID,
 		Allow: allowed, UserVerification: c.Verification, Hints: t.Hints, Extensions: t.Extensions,
 	})
+}
+
+// allow limits a ceremony to its user, or else to the one with the name, and returns the allow list.
+func (p *Party) allow(ctx context.Context, c *pending, name string) ([]descriptor, error) {
+	records, allowed, err := p.candidates(ctx, string(c.UserID), name)
+	if c.Named = len(records)+len(allowed) > 0; c.Named {
+		c.AppID = cmp.Or(c.AppID, p.appID(records))
+	}
+	if len(records) > 0 {
+		c.UserID, c.Allowed = []byte(records[0].Owner.ID), idSetOf(records)
+	}
+	return allowed, err
 }
 
 // requestOptions is a PublicKeyCredentialRequestOptionsJSON (section 5.1.9).
@@ -61,12 +74,12 @@ type requestOptions struct {
 	Extensions       extension.Inputs `json:"extensions,omitzero"`
 }
 
-// candidates returns the passkeys of the user with the ID, or else the name, and the allow list. The
-// list is empty only if neither is given.
+// candidates returns the passkeys of the user with the ID, or else the name, and the allow list. An
+// unknown name has no passkeys, and a list of decoys.
 func (p *Party) candidates(ctx context.Context, userID, name string) ([]store.Record, []descriptor, error) {
 	if userID != "" {
 		records, err := p.enrolled(ctx, userID)
-		return records, descriptors(records), err
+		return records, allowList(records), err
 	}
 	if name == "" {
 		return nil, []descriptor{}, nil
@@ -79,7 +92,7 @@ func (p *Party) candidates(ctx context.Context, userID, name string) ([]store.Re
 	if len(records) == 0 {
 		return nil, descriptors(decoys), err
 	}
-	return records, descriptors(records), err
+	return records, allowList(records), err
 }
 
 // enrolled returns the passkeys of a user who must have some.
@@ -91,26 +104,11 @@ func (p *Party) enrolled(ctx context.Context, userID string) ([]store.Record, er
 	return records, err
 }
 
-// A mark stands for a credential ID in a ceremony's state, which stays small however long IDs are.
-func mark(id []byte) []byte { return digest(string(id))[:markSize] }
-
-const markSize = 16
-
-func (c pending) allows(r store.Record) bool {
-	wanted := mark(r.ID)
-	for allowed := range slices.Chunk(c.Allowed, markSize) {
-		if bytes.Equal(allowed, wanted) {
-			return r.Owner.ID == string(c.UserID)
-		}
-	}
-	return false
-}
-
 // FinishAuthentication verifies the JSON of an assertion and records the sign-in. The ceremony is
-// spent whatever the outcome, and its ticket only by success.
+// spent whatever the outcome, or if sealed by any valid signature, and its ticket only by success.
 //
 // A refusal that would show whether an account exists is always the same [reject.SignatureInvalid];
-// the event and the log have the true cause.
+// the event and the log have the true cause. See [UnknownCredential] for what to tell the browser.
 func (p *Party) FinishAuthentication(ctx context.Context, client Client, handle string, credential []byte) (Receipt, error) {
 	event := Event{Kind: EventAuthenticated, Address: client.Address}
 	receipt, err := p.finishAuthentication(ctx, client, handle, credential, &event)
@@ -123,31 +121,53 @@ func (p *Party) finishAuthentication(ctx context.Context, client Client, handle 
 	if err != nil {
 		return Receipt{}, err
 	}
-	response, err := assertion.Parse(credential)
+	v, err := p.verifyAssertion(ctx, c, credential)
+	event.UserID, event.CredentialID = cmp.Or(event.UserID, v.record.Owner.ID), v.record.ID
 	if err != nil {
+		event.Case = p.capture(c, v.record, credential, err)
 		return Receipt{}, err
 	}
-	record, got, err := p.judge(ctx, c, response, event)
-	if err != nil {
-		return Receipt{}, err
-	}
-	if got.CounterRegressed {
+	if v.CounterRegressed {
 		p.emit(ctx, event.as(EventCloneSuspected, reject.Errorf(reject.CounterRegressed,
-			"the signature counter is %d after %d", got.SignCount, record.SignCount)))
+			"the signature counter is %d after %d", v.SignCount, v.record.SignCount)))
 	}
-	result := resultOf(c.Purpose, record, time.Now())
-	result.UserVerified, result.BackupEligible, result.BackedUp = got.UserVerified, got.BackupEligible, got.BackedUp
-	result.CounterRegressed, result.Extensions = got.CounterRegressed, keptOutputs(got.ClientExtensions, got.AuthenticatorExtensions)
-	if result.VerificationUnconfirmed, err = c.checkConfirmed(record, got.UserVerified); err != nil {
+	result, err := p.resultOfAssertion(c, v)
+	if err != nil {
 		return Receipt{}, err
 	}
-	return p.conclude(ctx, client, c, result, func(ctx context.Context, s store.Credentials) error {
-		return s.Use(ctx, store.Usage{
-			Ref: p.ref(record.Owner.ID, record.ID), SignCount: got.SignCount, At: result.At,
-			BackupEligible: store.FlagOf(got.BackupEligible), BackedUp: store.FlagOf(got.BackedUp),
-			AllowStale: p.config.AllowCounterRegression, ConfirmVerification: c.Confirm && record.UserVerified != store.Yes,
-		})
+	usage := store.Usage{
+		Ref:                 p.ref(v.record.Owner.ID, v.record.ID),
+		SignCount:           v.SignCount,
+		BackupEligible:      store.FlagOf(v.BackupEligible),
+		BackedUp:            store.FlagOf(v.BackedUp),
+		At:                  result.At,
+		AllowStale:          p.config.AllowCounterRegression,
+		ConfirmVerification: c.Confirm && v.record.UserVerified != store.Yes,
+	}
+	userHandle := v.record.UserHandle()
+	if v.record.HandleUnknown {
+		userHandle, usage.Handle = v.response.UserHandle, v.response.UserHandle
+	}
+	receipt, err := p.conclude(ctx, client, c, result, func(ctx context.Context) error {
+		return p.write(ctx, func(ctx context.Context, s store.Credentials) error { return s.Use(ctx, usage) })
 	})
+	if err != nil {
+		return Receipt{}, err
+	}
+	receipt.details = p.userDetails(encode(userHandle), result.User)
+	return receipt, nil
+}
+
+func (p *Party) resultOfAssertion(c pending, v verified) (r Result, err error) {
+	r = resultOf(c.Purpose, v.record, time.Now())
+	r.UserVerified, r.BackupEligible, r.BackedUp = v.UserVerified, v.BackupEligible, v.BackedUp
+	r.CounterRegressed = v.CounterRegressed
+	r.Extensions = keptOutputs(v.ClientExtensions, v.AuthenticatorExtensions)
+	r.Payload = c.Payload
+	if r.VerificationUnconfirmed, err = c.checkConfirmed(v.record, v.UserVerified); err == nil {
+		r.Evidence, err = p.evidence(c, v)
+	}
+	return r, err
 }
 
 // checkConfirmed reports a UV flag that must not count as a factor, because the record's uvInitialized
@@ -158,50 +178,4 @@ func (c pending) checkConfirmed(r store.Record, userVerified bool) (unconfirmed 
 		err = reject.New(reject.VerificationUnconfirmed, "the passkey was registered without a PIN or biometric, so it cannot confirm who holds it")
 	}
 	return unconfirmed, err
-}
-
-// judge finds the record that a response claims, and verifies the response with it (section 7.2).
-func (p *Party) judge(ctx context.Context, c pending, response assertion.Response, event *Event) (store.Record, assertion.Result, error) {
-	record, found, err := p.record(ctx, response.CredentialID)
-	if err == nil && !found && !c.Named {
-		err = p.unknown(ctx, response.CredentialID)
-	}
-	if err != nil {
-		return store.Record{}, assertion.Result{}, err
-	}
-	event.UserID, event.CredentialID = cmp.Or(event.UserID, record.Owner.ID), record.ID
-	if !found || (c.Named && !c.allows(record)) {
-		return store.Record{}, assertion.Result{}, p.mimic(c, response)
-	}
-	got, err := response.Verify(record.PublicKey, p.expectation(c, record))
-	if err != nil {
-		return store.Record{}, assertion.Result{}, discreet(err)
-	}
-	return record, got, c.checkHandle(response.UserHandle, record.Owner.ID)
-}
-
-func (p *Party) expectation(c pending, r store.Record) assertion.Expect {
-	e := assertion.Expect{
-		RPID: p.config.RPID, Origins: p.origins, Challenge: c.Challenge,
-		AllowCrossOrigin: len(p.config.TopOrigins) > 0, TopOrigins: p.config.TopOrigins,
-		RequireUserVerification: c.Verification == Required, AppID: c.AppID, COSE: p.config.COSE,
-		CredentialID: r.ID, SignCount: r.SignCount, AllowCounterRegression: p.config.AllowCounterRegression,
-	}
-	if p.config.Policy.DeviceBound {
-		e.Backup = assertion.DeviceBound
-	}
-	return e
-}
-
-// checkHandle compares the user handle with the owner. It comes after the signature, where the
-// specification has it before, so that a guess at a user ID is never confirmed to a stranger.
-func (c pending) checkHandle(handle []byte, ownerID string) error {
-	if string(handle) == ownerID || (c.Named && len(handle) == 0) {
-		return nil
-	}
-	err := reject.New(reject.UserHandleMismatch, "the user handle is not that of the passkey's owner")
-	if c.Named {
-		return concealed{err}
-	}
-	return err
 }

@@ -24,6 +24,10 @@ func (c Config) withDefaults() Config {
 	c.Logger = cmp.Or(c.Logger, slog.Default())
 	c.TopOrigins = slices.Clone(c.TopOrigins)
 	c.RedirectOrigins = slices.Clone(c.RedirectOrigins)
+	c.RelatedOrigins = slices.Clone(c.RelatedOrigins)
+	c.ClientOrigins = slices.Clone(c.ClientOrigins)
+	c.AndroidApps = canonicalApps(c.AndroidApps)
+	c.AppleApps = slices.Clone(c.AppleApps)
 	c.Algorithms = slices.Clone(c.Algorithms)
 	if len(c.Algorithms) == 0 {
 		c.Algorithms = c.COSE.Algorithms()
@@ -63,5 +67,10 @@ func (c Config) checkPolicy() error {
 			return err
 		}
 	}
-	return cmp.Or(checkText("the site's name", c.Name), c.UserVerification.check("userVerification"), c.Policy.Check())
+	return cmp.Or(
+		checkText("the site's name", c.Name),
+		c.UserVerification.check("userVerification"),
+		c.checkAppID("the AppID", c.AppID),
+		c.Policy.Check(),
+	)
 }

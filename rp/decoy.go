@@ -95,19 +95,11 @@ func (p *Party) refuseDecoy(ctx context.Context, id []byte) error {
 	return err
 }
 
-// unknown refuses an ID that the store does not have, unless it is a decoy.
-func (p *Party) unknown(ctx context.Context, id []byte) error {
-	if decoy, err := p.isDecoy(ctx, id); decoy || err != nil {
-		return err
-	}
-	return reject.New(reject.CredentialUnknown, "the passkey is not registered here")
-}
-
-// mimic refuses a response that has no record to be checked with. It runs the same checks against a
+// refuseWithoutRecord refuses a response that has no record to be checked with. It runs the same checks against a
 // key that nobody holds, so that the answer and its timing are those of a real record.
-func (p *Party) mimic(c pending, response assertion.Response) error {
+func (p *Party) refuseWithoutRecord(c pending, response assertion.Response) error {
 	_, err := response.Verify(p.decoyKey, p.expectation(c, store.Record{ID: response.CredentialID}))
-	if slices.Contains(tellable, reject.CodeOf(err)) {
+	if slices.Contains(harmlessCodes, reject.CodeOf(err)) {
 		return err
 	}
 	return concealed{reject.New(reject.CredentialMismatch, c.whyNoRecord())}
@@ -134,16 +126,16 @@ func newDecoyKey() ([]byte, error) {
 	return slices.Concat([]byte{0xa5, 1, 2, 3, 0x26, 0x20, 1, 0x21, 0x58, 32}, point[1:33], []byte{0x22, 0x58, 32}, point[33:]), nil
 }
 
-// tellable lists the verifier's refusals that say nothing of the record: they rest on the response and
-// the ceremony alone or, like the counter's, follow a valid signature.
-var tellable = []reject.Code{
+// harmlessCodes lists the verifier's refusals that say nothing of the record: they rest on the response and
+// the ceremony alone.
+var harmlessCodes = []reject.Code{
 	reject.TooLarge, reject.ResponseMalformed, reject.ClientDataMalformed, reject.AuthDataMalformed,
 	reject.TypeMismatch, reject.ChallengeMismatch, reject.OriginMismatch, reject.CrossOrigin, reject.RPIDMismatch,
-	reject.UserNotPresent, reject.UserNotVerified, reject.BackupStateInvalid, reject.CounterRegressed,
+	reject.UserNotPresent, reject.UserNotVerified, reject.BackupStateInvalid,
 }
 
-func discreet(err error) error {
-	if slices.Contains(tellable, reject.CodeOf(err)) {
+func concealUnlessHarmless(err error) error {
+	if slices.Contains(harmlessCodes, reject.CodeOf(err)) {
 		return err
 	}
 	return concealed{err}

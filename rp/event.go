@@ -2,6 +2,7 @@ package rp
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"log/slog"
 
@@ -21,6 +22,10 @@ type Event struct {
 	Address string
 	// Err is the true cause of a failure, which may say more than the caller was told.
 	Err error
+	// Case is a response that the verifier refused, as JSON for keystile verify, if
+	// [Config.CaptureRefusals] is set. It holds no secret, but does identify the passkey and its owner.
+	// It lacks the policy's roots, so a refusal by the policy does not repeat.
+	Case json.RawMessage
 }
 
 // An EventKind says what happened. Later releases may add kinds.
@@ -55,6 +60,9 @@ func (k EventKind) level() slog.Level {
 
 func (e Event) as(kind EventKind, err error) Event {
 	e.Kind, e.Err = kind, err
+	if kind != EventRefused {
+		e.Case = nil
+	}
 	return e
 }
 

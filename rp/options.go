@@ -2,7 +2,6 @@ package rp
 
 import (
 	"cmp"
-	"encoding/json"
 	"slices"
 
 	"github.com/keystile/keystile/extension"
@@ -39,7 +38,8 @@ type RegistrationOptions struct {
 	RedirectURL string
 	// NoRedirect leaves the token to the page's script, even if the transport has a default URL.
 	NoRedirect bool
-	// Session, if set, makes the ticket work only while [Client.Session] is the same.
+	// Session, if set, makes the ticket work only while [Client.Session] is the same, and
+	// until [Party.EndSession].
 	Session string
 }
 
@@ -52,6 +52,10 @@ type AuthenticationOptions struct {
 	// as a password. A passkey that was registered without user verification then passes with it, now
 	// and from now on.
 	ConfirmVerification bool
+	// Payload is for a step-up: up to 8 KiB that say what the user confirms, such as a payment. The
+	// challenge is derived from it, and [Result.Evidence] proves that. The authenticator does not display
+	// the payload, so the user sees only what your page shows.
+	Payload []byte
 	// The other options are like those of [RegistrationOptions].
 	UserVerification Requirement
 	Hints            []Hint
@@ -125,23 +129,6 @@ func checkHints(hints []Hint) error {
 		}
 	}
 	return nil
-}
-
-// maxExtensions bounds the extension inputs in a ticket.
-const maxExtensions = 32 << 10
-
-func checkExtensions(inputs extension.Inputs) error {
-	encoded, err := json.Marshal(inputs)
-	if err != nil {
-		return reject.Errorf(reject.ArgumentInvalid, "extensions: %w", err)
-	}
-	if len(encoded) > maxExtensions {
-		return reject.Errorf(reject.ArgumentInvalid, "the extensions have %d bytes, and the limit is %d", len(encoded), maxExtensions)
-	}
-	return cmp.Or(
-		oneOf("credProtect", inputs.CredProtect, extension.UVOptional, extension.UVOptionalWithCredentialID, extension.UVRequired),
-		oneOf("largeBlob's support", Requirement(cmp.Or(inputs.LargeBlob, &extension.LargeBlob{}).Support), Required, Preferred),
-	)
 }
 
 // oneOf refuses a value that is set and unknown. A browser would ignore it, and so drop a requirement.

@@ -1,11 +1,8 @@
 package rp
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
-	"net/netip"
 	"net/url"
 	"regexp"
 	"slices"
@@ -16,32 +13,23 @@ import (
 	"github.com/keystile/keystile/reject"
 )
 
-const androidPrefix = "android:apk-key-hash:"
-
-// AndroidOrigin returns the origin of the Android apps that are signed with a certificate, given its
-// SHA-256 fingerprint in hex, as keytool prints it and assetlinks.json holds it.
-func AndroidOrigin(fingerprint string) (string, error) {
-	hash, err := hex.DecodeString(strings.ReplaceAll(strings.TrimSpace(fingerprint), ":", ""))
-	if err != nil || len(hash) != sha256.Size {
-		return "", reject.Errorf(reject.ConfigInvalid,
-			"%s is not a SHA-256 fingerprint: give 64 hex digits, with or without colons", reject.Quote(fingerprint))
-	}
-	return androidPrefix + encode(hash), nil
-}
-
 func (c Config) checkOrigins() error {
-	if len(c.Origins) == 0 {
+	if len(c.Origins)+len(c.AndroidApps)+len(c.AppleApps) == 0 {
 		return errors.New(`there is no origin: give the site's address, such as "https://example.org"`)
 	}
-	web := slices.DeleteFunc(slices.Clone(c.Origins), isAndroid)
-	for _, origin := range slices.Concat(web, c.RelatedOrigins, c.TopOrigins) {
-		if err := checkSecureOrigin(origin); err != nil {
-			return err
-		}
-	}
-	for _, origin := range c.RedirectOrigins {
-		if _, err := parseOrigin(origin); err != nil {
-			return err
+	for _, list := range []struct {
+		origins []string
+		check   func(string) error
+	}{
+		{c.Origins, checkSignedOrigin},
+		{slices.Concat(c.RelatedOrigins, c.TopOrigins), checkSecureOrigin},
+		{c.RedirectOrigins, checkWebOrigin},
+		{c.ClientOrigins, checkClientOrigin},
+	} {
+		for _, origin := range list.origins {
+			if err := list.check(origin); err != nil {
+				return err
+			}
 		}
 	}
 	if err := checkRPID(c.RPID); err != nil {
@@ -55,11 +43,48 @@ func (c Config) checkOrigins() error {
 	return nil
 }
 
-func isAndroid(origin string) bool { return strings.HasPrefix(origin, "android:") }
+// checkSignedOrigin takes each kind of origin that a client puts in its client data.
+func checkSignedOrigin(origin string) error {
+	switch scheme, _, _ := strings.Cut(origin, ":"); {
+	case scheme == "android":
+		return checkAndroidOrigin(origin)
+	case scheme == "chrome-extension", scheme == "moz-extension":
+		return checkExtensionOrigin(origin)
+	case !strings.HasPrefix(scheme, "http") && clientOriginPattern.MatchString(origin):
+		return fmt.Errorf("the origin %s is not a web origin, and no browser signs it: if it is a web view's, list it "+
+			"among the client origins (clientOrigins), and name the app around it", reject.Quote(origin))
+	}
+	return checkSecureOrigin(origin)
+}
+
+var clientOriginPattern = regexp.MustCompile(`^[a-z][a-z0-9+.-]*://[\w.-]+(:\d+)?$`)
+
+// checkClientOrigin refuses "null", which any sandboxed page sends.
+func checkClientOrigin(origin string) error {
+	if strings.HasPrefix(origin, "http") {
+		return checkWebOrigin(origin)
+	}
+	if !clientOriginPattern.MatchString(origin) {
+		return fmt.Errorf(`the client origin %s is not a scheme and a host alone: write it like "capacitor://localhost"`,
+			reject.Quote(origin))
+	}
+	return nil
+}
+
+func checkWebOrigin(origin string) error {
+	_, err := parseOrigin(origin)
+	return err
+}
+
+// hostOf returns the host of a web origin, and "" for any other.
+func hostOf(origin string) string {
+	host, _ := parseOrigin(origin)
+	return host
+}
 
 func firstHost(origins []string) string {
 	for _, origin := range origins {
-		if host, err := parseOrigin(origin); err == nil {
+		if host := hostOf(origin); host != "" {
 			return host
 		}
 	}
@@ -121,23 +146,6 @@ func checkSecureOrigin(origin string) error {
 	return nil
 }
 
-var (
-	domainPattern = regexp.MustCompile(`^[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*$`)
-	// A browser reads a host whose last label is a number as an IPv4 address.
-	numericPattern = regexp.MustCompile(`(^|\.)([0-9]+|0x[0-9a-f]*)$`)
-)
-
-func checkDomain(host string) error {
-	if _, err := netip.ParseAddr(host); err == nil || numericPattern.MatchString(host) {
-		return errors.New(`is an IP address, which WebAuthn does not allow: use a domain name, or "localhost"`)
-	}
-	if len(host) > 253 || !domainPattern.MatchString(host) {
-		return errors.New(`is not a bare domain name: write it like "example.org", in lower case ASCII (xn-- for other letters), ` +
-			`with no scheme, port, path, wildcard or final dot`)
-	}
-	return nil
-}
-
 func checkRPID(id string) error {
 	if id == "" {
 		return errors.New("there is no web origin to take the RP ID from: set the RP ID to the site's domain")
@@ -150,10 +158,10 @@ func checkRPID(id string) error {
 
 // checkScope reports whether a client at origin can use the RP ID (section 5.1.3).
 func checkScope(origin, id string) error {
-	if isAndroid(origin) {
-		return checkAndroidOrigin(origin)
+	host := hostOf(origin)
+	if host == "" { // An app's or an extension's platform decides that.
+		return nil
 	}
-	host := firstHost([]string{origin})
 	if !within(host, id) {
 		return fmt.Errorf("the RP ID %s is neither the host of the origin %s nor a parent domain of it: "+
 			"set the RP ID to a domain that all origins share, or list a sister site among the related origins",
@@ -164,21 +172,4 @@ func checkScope(origin, id string) error {
 			reject.Quote(id), reject.Quote(host))
 	}
 	return nil
-}
-
-func checkAndroidOrigin(origin string) error {
-	hash, _ := base64URL.DecodeString(strings.TrimPrefix(origin, androidPrefix)) // The comparison finds any fault.
-	if len(hash) != sha256.Size || origin != androidPrefix+encode(hash) {
-		return fmt.Errorf("the origin %s is not an app's: write %q and the SHA-256 of its signing certificate in unpadded base64url",
-			reject.Quote(origin), androidPrefix)
-	}
-	return nil
-}
-
-func within(host, domain string) bool { return host == domain || strings.HasSuffix(host, "."+domain) }
-
-// isPublicSuffix knows top-level domains and a few common suffixes. Browsers have the full list.
-func isPublicSuffix(domain string) bool {
-	common := []string{"co.uk", "org.uk", "co.jp", "co.nz", "co.in", "co.za", "com.au", "com.br", "com.cn", "github.io"}
-	return (!strings.Contains(domain, ".") && domain != "localhost") || slices.Contains(common, domain)
 }

@@ -39,7 +39,8 @@ const (
 // Config describes a relying party. Origins and Credentials are required.
 type Config struct {
 	// Origins lists where ceremonies may run, each spelled as clients spell it: web origins within
-	// RPID, such as "https://example.org", and the results of [AndroidOrigin].
+	// RPID, such as "https://example.org", browser extensions' ("chrome-extension://ID" or
+	// "moz-extension://ID"), and the results of [AndroidOrigin].
 	Origins []string
 	// RPID is the domain that passkeys belong to, for good. The default is the first web origin's host.
 	RPID string
@@ -51,6 +52,14 @@ type Config struct {
 	TopOrigins []string
 	// RedirectOrigins lists where a redirect URL may point, besides Origins and RelatedOrigins.
 	RedirectOrigins []string
+	// ClientOrigins lists pages that may send requests, but whose origin no signature may name. A web
+	// view is one, such as "capacitor://localhost": its passkeys are those of the native app around it.
+	ClientOrigins []string
+	// AndroidApps and AppleApps are the native apps that use these passkeys. The origins that they sign
+	// are accepted, which for an Apple app is https:// and the RP ID. Name an Apple app by its team ID
+	// and bundle ID, as in "ABCDE12345.org.example.app".
+	AndroidApps []AndroidApp
+	AppleApps   []string
 
 	// Credentials keeps the passkeys.
 	Credentials store.Credentials
@@ -63,6 +72,12 @@ type Config struct {
 	ChallengeTTL time.Duration
 	// TicketTTL is how long a ticket lasts. The default is 10 minutes.
 	TicketTTL time.Duration
+	// SealedChallenges makes a sign-in without a ticket write nothing until a signature has verified.
+	// Its challenge still succeeds at most once, but an attempt that fails no longer spends it.
+	SealedChallenges bool
+	// DetachedSessions is for a transport that cannot tell [Client.Session], such as a server beside the
+	// application. A ticket that has a Session then works until [Party.EndSession].
+	DetachedSessions bool
 
 	// UserVerification is the default for all ceremonies, and is itself [Preferred] by default.
 	// [Required] is also a floor, which only a conditional registration goes below.
@@ -83,7 +98,8 @@ type Config struct {
 	// MaxPasskeys is how many passkeys an account may have. The default is 64.
 	MaxPasskeys int
 	// NameKey maps names that count as the same to one key. The default is [store.NameKey]. Keys are
-	// stored, so changing the rule later takes a [Party.RenameUser] for each account.
+	// stored. An account made under the default rule is still found under another; leaving a rule of your
+	// own takes a [Party.RenameUser] for each account.
 	NameKey func(name string) string
 
 	// Veto is asked after a response has verified, and before anything is stored or issued. An error
@@ -91,6 +107,8 @@ type Config struct {
 	Veto func(context.Context, Result) error
 	// OnEvent is told of each outcome, on the caller's goroutine.
 	OnEvent func(context.Context, Event)
+	// CaptureRefusals fills in [Event.Case].
+	CaptureRefusals bool
 	// Logger receives the events, which hold no secret. The default is [slog.Default].
 	Logger *slog.Logger
 }
@@ -98,7 +116,7 @@ type Config struct {
 // A Party is a relying party. It is safe for concurrent use, and needs no closing.
 type Party struct {
 	config      Config
-	origins     []string // Origins and RelatedOrigins.
+	origins     []string // Those that a response may name.
 	tag         string   // Opens each of the party's secrets.
 	decoyKey    []byte
 	decoySecret atomic.Pointer[[]byte]
@@ -108,22 +126,33 @@ type Party struct {
 // names the fix.
 func New(c Config) (*Party, error) {
 	c = c.withDefaults()
-	if err := cmp.Or(c.checkOrigins(), c.checkLimits(), c.checkPolicy()); err != nil {
+	if err := cmp.Or(c.checkOrigins(), c.checkApps(), c.checkLimits(), c.checkPolicy()); err != nil {
 		return nil, reject.Errorf(reject.ConfigInvalid, "%w", err)
 	}
 	decoyKey, err := newDecoyKey()
 	if err != nil {
 		return nil, reject.Errorf(reject.Internal, "making a key: %w", err)
 	}
-	origins := slices.Concat(c.Origins, c.RelatedOrigins)
-	return &Party{config: c, origins: origins, tag: tagOf(c.RPID), decoyKey: decoyKey}, nil
+	p := &Party{config: c, tag: tagOf(c.RPID), decoyKey: decoyKey}
+	for _, origin := range slices.Concat(c.Origins, c.RelatedOrigins, c.appOrigins()) {
+		if !slices.Contains(p.origins, origin) {
+			p.origins = append(p.origins, origin)
+		}
+	}
+	p.warnOfIgnoredOrigins()
+	p.warnOfNewStore()
+	return p, nil
 }
 
 // ID returns the RP ID.
 func (p *Party) ID() string { return p.config.RPID }
 
-// Origins returns where ceremonies may run: [Config.Origins], then [Config.RelatedOrigins].
+// Origins returns where ceremonies may run: [Config.Origins], then [Config.RelatedOrigins], then those
+// of the native apps.
 func (p *Party) Origins() []string { return slices.Clone(p.origins) }
 
 // TopOrigins returns [Config.TopOrigins].
 func (p *Party) TopOrigins() []string { return slices.Clone(p.config.TopOrigins) }
+
+// ClientOrigins returns [Config.ClientOrigins].
+func (p *Party) ClientOrigins() []string { return slices.Clone(p.config.ClientOrigins) }

@@ -2,20 +2,36 @@ package rp
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/keystile/keystile/attestation"
 	"github.com/keystile/keystile/store"
 )
 
-// provider returns the best name that is known for a record's authenticator.
-func (p *Party) provider(r store.Record) string {
-	name := cmp.Or(r.Model, providers[r.AAGUID.String()])
-	if metadata := p.config.Policy.Metadata; name == "" && metadata != nil {
-		model, _ := metadata.Lookup(attestation.Query{AAGUID: r.AAGUID, Now: time.Now()}) // A list can do without a name.
-		return model.Name
+// provider returns the best name and icon that are known for a record's authenticator.
+func (p *Party) provider(r store.Record) (name, icon string) {
+	var model attestation.Model
+	if metadata := p.config.Policy.Metadata; metadata != nil {
+		model, _ = metadata.Lookup(attestation.Query{AAGUID: r.AAGUID, Now: time.Now()}) // A list can do without.
 	}
-	return name
+	return cmp.Or(r.Model, providers[r.AAGUID.String()], model.Name), ""
+}
+
+// kind names a passkey by what its flags and transports say.
+func (k Passkey) kind() string {
+	has := func(transport string) bool { return slices.Contains(k.Transports, transport) }
+	switch {
+	case k.BackupEligible == store.Yes:
+		return "Synced passkey"
+	case has("hybrid") && !has("internal"), has("cable"):
+		return "Passkey on a phone or tablet"
+	case has("internal"):
+		return "Passkey on one device"
+	case has("usb"), has("nfc"), has("ble"), has("smart-card"):
+		return "Security key"
+	}
+	return "Passkey"
 }
 
 // providers names common passkey managers, most of which FIDO's metadata does not list. The AAGUIDs

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/keystile/keystile/internal/namekey"
 	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/store"
 )
@@ -21,7 +22,19 @@ func (p *Party) byName(ctx context.Context, name string) ([]store.Record, error)
 	if err := checkLength("the name", name); err != nil {
 		return nil, err
 	}
-	return p.list(ctx, store.Query{RPID: p.config.RPID, NameKey: p.config.NameKey(name)})
+	var found []store.Record
+	wanted := p.config.NameKey(name)
+	for _, key := range namekey.Keys(name, p.config.NameKey) { // All of them, so that no name is quicker.
+		records, err := p.list(ctx, store.Query{RPID: p.config.RPID, NameKey: key})
+		if err != nil {
+			return nil, err
+		}
+		// The application's rule may tell apart names that an earlier rule's key joins.
+		if found == nil && len(records) > 0 && (key == wanted || p.config.NameKey(records[0].Owner.Name) == wanted) {
+			found = records
+		}
+	}
+	return found, nil
 }
 
 func (p *Party) list(ctx context.Context, q store.Query) ([]store.Record, error) {
@@ -44,6 +57,30 @@ func (p *Party) record(ctx context.Context, id []byte) (r store.Record, found bo
 	return r, err == nil, fault("credential", err)
 }
 
+// removed reports whether the store has recorded a passkey's removal. One that cannot has recorded none.
+func (p *Party) removed(ctx context.Context, id []byte) (bool, error) {
+	removals, able := p.config.Credentials.(store.Removals)
+	if !able {
+		return false, nil
+	}
+	ctx, cancel := p.bounded(ctx)
+	defer cancel()
+	removed, err := removals.Removed(ctx, p.config.RPID, id)
+	return removed && err == nil, fault("credential", err)
+}
+
+// removedFrom returns the IDs of an account's recorded removals.
+func (p *Party) removedFrom(ctx context.Context, userID string) ([][]byte, error) {
+	removals, able := p.config.Credentials.(store.Removals)
+	if !able {
+		return nil, nil
+	}
+	ctx, cancel := p.bounded(ctx)
+	defer cancel()
+	ids, err := removals.RemovedFrom(ctx, p.config.RPID, userID)
+	return ids, fault("credential", err)
+}
+
 // write makes a change in the credential store, and tells the store's refusals from its faults.
 func (p *Party) write(ctx context.Context, change func(context.Context, store.Credentials) error) error {
 	ctx, cancel := p.bounded(ctx)
@@ -64,6 +101,8 @@ func (p *Party) write(ctx context.Context, change func(context.Context, store.Cr
 		return reject.New(reject.LastPasskey, "this is the account's last passkey, and without it the owner may be locked out")
 	case errors.Is(err, store.ErrStaleCounter):
 		return reject.New(reject.CounterRegressed, "another sign-in has just used this signature counter, or a higher one")
+	case errors.Is(err, store.ErrHandleMismatch):
+		return errOtherHandle
 	case errors.Is(err, store.ErrInvalid):
 		return reject.Errorf(reject.ArgumentInvalid, "%w", err)
 	}

@@ -59,6 +59,7 @@ type Receipt struct {
 
 	redirect   string
 	noRedirect bool
+	details    UserDetails // For [Party.SignInSignals].
 }
 
 // RedirectURL returns where the browser goes next, with the token in the query: the ticket's redirect

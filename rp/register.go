@@ -32,8 +32,15 @@ func (p *Party) beginRegistration(ctx context.Context, client Client, secret str
 	if err != nil {
 		return Ceremony{}, err
 	}
-	c := p.newPending(client, t.terms, secret)
-	return p.begin(ctx, c, p.creationOptions(t, c, records))
+	if len(records) > 0 { // The account's names are the ones that will be stored, reported and signalled.
+		t.Name, t.DisplayName = records[0].Owner.Name, records[0].Owner.DisplayName
+	}
+	c := p.newPending(client, t.grant, secret)
+	handle, err := p.keep(ctx, c)
+	if err != nil {
+		return Ceremony{}, err
+	}
+	return newCeremony(handle, p.creationOptions(t, c, records))
 }
 
 // creationOptions is a PublicKeyCredentialCreationOptionsJSON (section 5.1.8).
@@ -90,19 +97,22 @@ func offer(algorithms []cose.Algorithm) []parameters {
 }
 
 // FinishRegistration verifies the JSON of a new credential and stores the passkey. The ceremony is
-// spent whatever the outcome, and its ticket only by success.
+// spent whatever the outcome, and its ticket only by success. A refusal leaves a useless passkey on the
+// device: see [UnknownCredential].
 func (p *Party) FinishRegistration(ctx context.Context, client Client, handle string, credential []byte) (Receipt, error) {
-	event := Event{Kind: EventRegistered, Address: client.Address}
-	receipt, err := p.finishRegistration(ctx, client, handle, credential, &event)
+	c, err := p.resume(ctx, client, handle, Registration)
+	event := Event{Kind: EventRegistered, Purpose: c.Purpose, UserID: string(c.UserID), Address: client.Address}
+	var receipt Receipt
+	if err == nil {
+		receipt, err = p.finishRegistration(ctx, client, c, credential, &event)
+	}
+	if err != nil {
+		err = p.markOrphan(ctx, c, credential, err)
+	}
 	return receipt, p.report(ctx, event, err)
 }
 
-func (p *Party) finishRegistration(ctx context.Context, client Client, handle string, credential []byte, event *Event) (Receipt, error) {
-	c, err := p.resume(ctx, client, handle, Registration)
-	event.Purpose, event.UserID = c.Purpose, string(c.UserID)
-	if err != nil {
-		return Receipt{}, err
-	}
+func (p *Party) finishRegistration(ctx context.Context, client Client, c pending, credential []byte, event *Event) (Receipt, error) {
 	now := time.Now()
 	got, err := attestation.Verify(credential, attestation.Expect{
 		RPID: p.config.RPID, Origins: p.origins, Challenge: c.Challenge,
@@ -111,6 +121,7 @@ func (p *Party) finishRegistration(ctx context.Context, client Client, handle st
 		Algorithms: p.config.Algorithms, Policy: p.config.Policy, Now: now, COSE: p.config.COSE,
 	})
 	if err != nil {
+		event.Case = p.capture(c, store.Record{}, credential, err)
 		return Receipt{}, err
 	}
 	event.CredentialID = got.CredentialID
@@ -125,8 +136,13 @@ func (p *Party) finishRegistration(ctx context.Context, client Client, handle st
 	result := resultOf(c.Purpose, record, now)
 	result.UserVerified, result.BackupEligible, result.BackedUp = got.UserVerified, got.BackupEligible, got.BackedUp
 	result.Extensions = outputs
-	return p.conclude(ctx, client, c, result, func(ctx context.Context, s store.Credentials) error {
-		return s.Insert(ctx, store.Insertion{Record: record, NewAccount: c.Purpose == SignUp, MaxPasskeys: p.config.MaxPasskeys})
+	insertion := store.Insertion{Record: record, NewAccount: c.Purpose == SignUp, MaxPasskeys: p.config.MaxPasskeys}
+	return p.conclude(ctx, client, c, result, func(ctx context.Context) error {
+		err := p.write(ctx, func(ctx context.Context, s store.Credentials) error { return s.Insert(ctx, insertion) })
+		if err != nil {
+			return err
+		}
+		return p.confirmEnrolment(ctx, c.grant, record)
 	})
 }
 

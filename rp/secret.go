@@ -50,6 +50,12 @@ func (p *Party) key(kind, secret string) store.Key {
 	return sha256.Sum256([]byte(p.config.RPID + " " + kind + " " + secret))
 }
 
+// keyFrom returns a key that a state value holds.
+func keyFrom(held []byte) (key store.Key) {
+	copy(key[:], held)
+	return key
+}
+
 func random() []byte {
 	b := make([]byte, 32)
 	rand.Read(b) // It never fails.

@@ -3,16 +3,15 @@ package rp
 import (
 	"cmp"
 	"context"
-	"errors"
-	"time"
+	"crypto/rand"
 
 	"github.com/keystile/keystile/extension"
 	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/store"
 )
 
-// terms is what the application decided. It is the content of a ticket, and each ceremony has a copy.
-type terms struct {
+// A grant is what the application decided. It is the content of a ticket, and each ceremony has a copy.
+type grant struct {
 	Purpose      Purpose     `json:"purpose"`
 	UserID       []byte      `json:"user,omitzero"` // Bytes, because an ID need not be text.
 	Name         string      `json:"name,omitzero"`
@@ -25,42 +24,60 @@ type terms struct {
 	Label        string      `json:"label,omitzero"`
 	RedirectURL  string      `json:"redirect,omitzero"`
 	NoRedirect   bool        `json:"noRedirect,omitzero"`
+	Payload      []byte      `json:"payload,omitzero"`
+	// Leases and Witnesses are how a revocation reaches the grant: see checkStanding.
+	Leases    []lease `json:"leases,omitzero"`
+	Witnesses idSet   `json:"witnesses,omitzero"`
 }
 
-// A ticket is the terms, and what only the client's options need.
+func (t grant) hasPayload() bool { return t.Payload != nil }
+
+// A ticket is a grant, and what only the client's options need.
 type ticket struct {
-	terms
+	grant
 	RPName      string           `json:"rpName,omitzero"`
 	Attachment  Attachment       `json:"attachment,omitzero"`
 	Attestation Conveyance       `json:"attestation,omitzero"`
 	Hints       []Hint           `json:"hints,omitzero"`
 	Extensions  extension.Inputs `json:"extensions,omitzero"`
+
+	endsWith []subject // What it takes leases on when it is issued.
 }
 
-func (t terms) user() User {
+func (t grant) user() User {
 	return User{ID: string(t.UserID), Name: t.Name, DisplayName: t.DisplayName}
 }
 
-// anonymous reports whether a visitor who is not signed in can cause state on these terms.
-func (t terms) anonymous() bool { return t.Purpose == SignUp || t.Purpose == SignIn }
+// anonymous reports whether a visitor who is not signed in can cause the state of this grant.
+func (t grant) anonymous() bool { return t.Purpose == SignUp || t.Purpose == SignIn }
 
 // RegistrationTicket lets one browser add a passkey to the user's account, which is made if need be.
 // Whoever holds the ticket can take the account, so the user must come from a complete and recent
 // sign-in, or else [RegistrationOptions.NewUser] must be set.
 //
 // A user without an ID gets that of the account with the byte-identical name, or a random one. A name
-// that matches another account's is [reject.NameTaken]. An account that exists keeps its names.
+// that matches another account's is [reject.NameTaken]. An account that exists keeps its names,
+// in the prompt too: [Party.RenameUser] changes them. The ticket ends if the account is deleted.
 func (p *Party) RegistrationTicket(ctx context.Context, u User, o RegistrationOptions) (string, error) {
-	t := p.registrationTerms(o)
-	err := cmp.Or(p.checkNames(u), o.check())
+	t := p.newRegistrationTicket(o)
+	err := cmp.Or(checkNames(u), o.check())
 	if err == nil && u.ID == "" {
 		u.ID, err = p.identify(ctx, u.Name)
 	}
+	if u.ID == "" {
+		// Nobody else knows this ID, so nobody can delete its account while the ticket lasts. The choice
+		// is final: if another takes the name meanwhile, the registration fails and does not join them.
+		u.ID = rand.Text()
+	} else {
+		t.endsWith = append(t.endsWith, accountSubject(u.ID))
+	}
 	if err == nil {
-		_, err = p.admit(ctx, u, o.NewUser)
+		var records []store.Record
+		records, err = p.admit(ctx, u, o.NewUser)
+		t.Witnesses = witnessesOf(records)
 	}
 	t.UserID, t.Name, t.DisplayName = []byte(u.ID), u.Name, u.DisplayName
-	return p.issue(ctx, t, err)
+	return p.issue(ctx, t, o.Session, err)
 }
 
 // AuthenticationTicket sets the terms of one browser's sign-in. Unless [Config.RequireTicket] is set,
@@ -70,7 +87,10 @@ func (p *Party) AuthenticationTicket(ctx context.Context, o AuthenticationOption
 	if o.ConfirmVerification {
 		err = reject.New(reject.ArgumentInvalid, "only a step-up can confirm a passkey's user verification")
 	}
-	return p.issue(ctx, o.ticket(SignIn), err)
+	if len(o.Payload) > 0 {
+		err = reject.New(reject.ArgumentInvalid, "only a step-up takes a payload")
+	}
+	return p.issue(ctx, o.ticket(SignIn), o.Session, err)
 }
 
 // StepUpTicket asks a signed-in user to prove again who they are, with user verification, before
@@ -79,27 +99,32 @@ func (p *Party) AuthenticationTicket(ctx context.Context, o AuthenticationOption
 func (p *Party) StepUpTicket(ctx context.Context, userID string, o AuthenticationOptions) (string, error) {
 	t := o.ticket(StepUp)
 	t.UserID = []byte(userID)
-	if o.Username != "" {
-		return p.issue(ctx, t, reject.New(reject.ArgumentInvalid, "a step-up names its user by ID, and takes no username"))
+	var err error
+	switch {
+	case o.Username != "":
+		err = reject.New(reject.ArgumentInvalid, "a step-up names its user by ID, and takes no username")
+	case len(o.Payload) > maxPayload:
+		err = reject.Errorf(reject.ArgumentInvalid, "the payload has %d bytes, and the limit is %d", len(o.Payload), maxPayload)
+	default:
+		_, err = p.enrolled(ctx, userID)
 	}
-	_, err := p.enrolled(ctx, userID)
-	return p.issue(ctx, t, err)
+	return p.issue(ctx, t, o.Session, err)
 }
 
 func (o AuthenticationOptions) ticket(purpose Purpose) ticket {
 	return ticket{
-		terms: terms{
-			Purpose: purpose, Name: o.Username, Session: sessionDigest(o.Session), Verification: o.UserVerification,
+		grant: grant{
+			Purpose: purpose, Name: o.Username, Verification: o.UserVerification, Payload: append([]byte(nil), o.Payload...),
 			Confirm: o.ConfirmVerification, RedirectURL: o.RedirectURL, NoRedirect: o.NoRedirect,
 		},
 		Hints: o.Hints, Extensions: o.Extensions,
 	}
 }
 
-func (p *Party) registrationTerms(o RegistrationOptions) ticket {
+func (p *Party) newRegistrationTicket(o RegistrationOptions) ticket {
 	t := ticket{
-		terms: terms{
-			Purpose: AddPasskey, Session: sessionDigest(o.Session), Verification: o.UserVerification,
+		grant: grant{
+			Purpose: AddPasskey, Verification: o.UserVerification,
 			ResidentKey: cmp.Or(o.ResidentKey, Preferred), Conditional: o.Conditional, Label: o.Label,
 			RedirectURL: o.RedirectURL, NoRedirect: o.NoRedirect,
 		},
@@ -126,7 +151,7 @@ func (p *Party) conveyance(asked Conveyance) Conveyance {
 }
 
 // verification returns the one setting that drives both the client's options and the check.
-func (p *Party) verification(t terms) Requirement {
+func (p *Party) verification(t grant) Requirement {
 	wanted := cmp.Or(t.Verification, p.config.UserVerification)
 	if t.Purpose == StepUp || p.config.UserVerification == Required {
 		wanted = Required
@@ -137,20 +162,24 @@ func (p *Party) verification(t terms) Requirement {
 	return wanted
 }
 
-func sessionDigest(session string) []byte {
-	if session == "" {
-		return nil
-	}
-	return digest(session)
-}
-
 // issue stores a ticket, unless there is a reason against it or its shared options are wrong.
-func (p *Party) issue(ctx context.Context, t ticket, against error) (string, error) {
-	err := cmp.Or(t.Verification.check("userVerification"), checkHints(t.Hints), checkExtensions(t.Extensions),
-		p.CheckRedirect(t.RedirectURL), against)
+func (p *Party) issue(ctx context.Context, t ticket, session string, against error) (string, error) {
+	if session != "" {
+		t.endsWith = append(t.endsWith, sessionSubject(session))
+		if !p.config.DetachedSessions {
+			t.Session = digest(session)
+		}
+	}
 	secret := p.newSecret()
+	err := cmp.Or(
+		t.Verification.check("userVerification"),
+		checkHints(t.Hints),
+		p.checkExtensions(t),
+		p.CheckRedirect(t.RedirectURL),
+		against,
+	)
 	if err == nil {
-		err = p.put(ctx, store.Entry{Key: p.key("ticket", secret), TTL: p.config.TicketTTL, Anonymous: t.anonymous()}, t)
+		err = p.storeTicket(ctx, secret, t)
 	}
 	if err != nil {
 		return "", p.failed(ctx, Event{Purpose: t.Purpose, UserID: string(t.UserID)}, err)
@@ -158,62 +187,19 @@ func (p *Party) issue(ctx context.Context, t ticket, against error) (string, err
 	return secret, nil
 }
 
-var errTicketInvalid = reject.New(reject.TicketInvalid, "the ticket is unknown, expired or spent")
-
-// claim returns a ticket for the action, and gives it to the client if it is the first to ask.
-func (p *Party) claim(ctx context.Context, client Client, secret string, action Action) (ticket, error) {
-	if secret == "" {
-		return ticket{}, reject.Errorf(reject.TicketRequired, "%s needs a ticket from the application", action)
+func (p *Party) storeTicket(ctx context.Context, secret string, t ticket) error {
+	if in, _ := asSent(t.Extensions); namesPasskeys(in) { // checkExtensions has seen its error.
+		_, allowed, err := p.candidates(ctx, string(t.UserID), t.Name)
+		if err = cmp.Or(err, checkAgainstAllowList(in, allowed)); err != nil {
+			return err
+		}
 	}
-	var t ticket
-	left, err := p.load(ctx, store.State.Get, p.key("ticket", secret), &t, errTicketInvalid)
-	if err == nil {
-		err = t.permit(client, action)
+	for _, s := range t.endsWith {
+		l, err := p.acquireLease(ctx, s, t.anonymous())
+		if err != nil {
+			return err
+		}
+		t.Leases = append(t.Leases, l)
 	}
-	if err != nil {
-		return ticket{}, err
-	}
-	// The mark outlives the ticket by a margin for slow stores and clocks that differ.
-	mark := store.Entry{Key: p.key("claim", secret), TTL: left + time.Second, Anonymous: t.anonymous()}
-	owner := struct {
-		Binding []byte `json:"binding"`
-	}{digest(client.Binding)}
-	if err = p.put(ctx, mark, owner); errors.Is(err, store.ErrDuplicate) {
-		owner.Binding = nil
-		_, err = p.load(ctx, store.State.Get, mark.Key, &owner, errTicketInvalid)
-	}
-	if err == nil && !isDigestOf(owner.Binding, client.Binding) {
-		err = reject.New(reject.BrowserMismatch, "the ticket belongs to another browser")
-	}
-	return t, err
-}
-
-// permit reports whether the terms are for this action, and for whoever is signed in now.
-func (t terms) permit(client Client, action Action) error {
-	if t.Purpose.action() != action {
-		return reject.Errorf(reject.PurposeMismatch, "this was begun for %s, and is of no use for %s", t.Purpose, action)
-	}
-	if t.Session != nil && !isDigestOf(t.Session, client.Session) {
-		return reject.New(reject.SessionChanged, "who is signed in has changed since the ticket was made")
-	}
-	return nil
-}
-
-// spend makes a change that uses up a ticket. Of racing callers only one gets to make it, and if it
-// fails the ticket is put back.
-func (p *Party) spend(ctx context.Context, key store.Key, change func() error) error {
-	ctx = context.WithoutCancel(ctx) // A client that hangs up must not lose its ticket halfway.
-	var t ticket
-	left, err := p.load(ctx, store.State.Take, key, &t, errTicketInvalid)
-	if err != nil {
-		return err
-	}
-	expires := time.Now().Add(left)
-	if err = change(); err == nil {
-		return nil
-	}
-	if lost := p.put(ctx, store.Entry{Key: key, TTL: time.Until(expires), Anonymous: t.anonymous()}, t); lost != nil {
-		p.emit(ctx, Event{Kind: EventStoreFault, Purpose: t.Purpose, UserID: string(t.UserID), Err: lost})
-	}
-	return err
+	return p.put(ctx, store.Entry{Key: p.key("ticket", secret), TTL: p.config.TicketTTL, Anonymous: t.anonymous()}, t)
 }

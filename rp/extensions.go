@@ -1,0 +1,141 @@
+package rp
+
+import (
+	"cmp"
+	"encoding/json"
+	"net/url"
+	"slices"
+
+	"github.com/keystile/keystile/extension"
+	"github.com/keystile/keystile/reject"
+	"github.com/keystile/keystile/store"
+)
+
+// A browser that meets a misplaced extension input fails the whole ceremony, and only its console says
+// why. These checks refuse the same inputs, by name, when the ticket is asked for. The rules are those
+// of section 10.1 and, for credProps, credProtect and the sizes, Chromium's.
+
+const (
+	maxExtensions = 32 << 10 // All the inputs of a ticket.
+	maxLargeBlob  = 2 << 10
+	maxPRFInput   = 256
+)
+
+// checkExtensions applies the rules that do not depend on the allow list.
+func (p *Party) checkExtensions(t ticket) error {
+	in, err := asSent(t.Extensions)
+	if err != nil {
+		return err
+	}
+	blob, prf := cmp.Or(in.LargeBlob, &extension.LargeBlob{}), cmp.Or(in.PRF, &extension.PRF{})
+	registers, signsIn := t.Purpose.action() == Registration, t.Purpose.action() == Authentication
+	var fault string
+	switch {
+	case registers && in.AppID != "":
+		fault = "appid is for sign-in; a registration takes appidExclude"
+	case registers && prf.EvalByCredential != nil:
+		fault = "prf.evalByCredential is for sign-in; a registration takes prf.eval"
+	case registers && (blob.Read || blob.Write != nil):
+		fault = "largeBlob.read and largeBlob.write are for sign-in; a registration takes largeBlob.support"
+	case registers && in.EnforceCredProtect && in.CredProtect == "":
+		fault = "enforceCredentialProtectionPolicy needs a credentialProtectionPolicy (credProtect) to enforce"
+	case registers && in.CredProtect == extension.UVRequired && p.verification(t.grant) != Required:
+		fault = `credentialProtectionPolicy (credProtect) "userVerificationRequired" needs userVerification "required", ` +
+			"which a conditional registration cannot have"
+	case registers && in.CredProtect == extension.UVOptional && t.ResidentKey == Discouraged:
+		fault = `credentialProtectionPolicy (credProtect) "userVerificationOptional" needs a residentKey that is not "discouraged"`
+	case signsIn && in.CredProps:
+		fault = "credProps is for registration"
+	case signsIn && blob.Support != "":
+		fault = "largeBlob.support is for registration"
+	case blob.Read && blob.Write != nil:
+		fault = "largeBlob takes read or write, and not both"
+	case len(blob.Write) > maxLargeBlob:
+		fault = "largeBlob.write has more than 2048 bytes"
+	case longestInput(prf) > maxPRFInput:
+		fault = "an input of prf has more than 256 bytes"
+	}
+	if fault != "" {
+		return reject.Errorf(reject.ArgumentInvalid, "extensions: %s", fault)
+	}
+	return cmp.Or(
+		oneOf("credProtect", in.CredProtect,
+			extension.UVOptional, extension.UVOptionalWithCredentialID, extension.UVRequired),
+		oneOf("largeBlob's support", Requirement(blob.Support), Required, Preferred),
+		p.config.checkAppID("appid", in.AppID),
+		p.config.checkAppID("appidExclude", in.AppIDExclude),
+	)
+}
+
+// asSent returns the inputs as the browser will get them: what Other holds under the identifier of a
+// typed extension is then in that extension's field.
+func asSent(inputs extension.Inputs) (sent extension.Inputs, err error) {
+	encoded, err := json.Marshal(inputs)
+	if len(encoded) > maxExtensions {
+		return sent, reject.Errorf(reject.ArgumentInvalid,
+			"the extensions have %d bytes, and the limit is %d", len(encoded), maxExtensions)
+	}
+	if err = cmp.Or(err, json.Unmarshal(encoded, &sent)); err != nil {
+		return sent, reject.Errorf(reject.ArgumentInvalid, "extensions: %w", err)
+	}
+	return sent, nil
+}
+
+func longestInput(prf *extension.PRF) (size int) {
+	if prf.Eval != nil {
+		size = max(len(prf.Eval.First), len(prf.Eval.Second))
+	}
+	for _, values := range prf.EvalByCredential {
+		size = max(size, len(values.First), len(values.Second))
+	}
+	return size
+}
+
+// namesPasskeys reports whether the inputs are for certain passkeys, and so rest on the allow list.
+func namesPasskeys(in extension.Inputs) bool {
+	return (in.LargeBlob != nil && in.LargeBlob.Write != nil) || (in.PRF != nil && len(in.PRF.EvalByCredential) > 0)
+}
+
+// checkAgainstAllowList applies the rules that do depend on it.
+func checkAgainstAllowList(in extension.Inputs, allowed []descriptor) error {
+	if in.LargeBlob != nil && in.LargeBlob.Write != nil && len(allowed) != 1 {
+		return reject.Errorf(reject.ArgumentInvalid,
+			"extensions: largeBlob.write needs a named user with exactly one passkey, and the allow list has %d", len(allowed))
+	}
+	for id := range cmp.Or(in.PRF, &extension.PRF{}).EvalByCredential {
+		if !slices.ContainsFunc(allowed, func(d descriptor) bool { return d.ID == id }) {
+			return reject.Errorf(reject.ArgumentInvalid, "extensions: prf.evalByCredential has the key %s, "+
+				"which is not the ID, in unpadded base64url, of a passkey in the named user's allow list", reject.Quote(id))
+		}
+	}
+	return nil
+}
+
+// checkAppID refuses a U2F AppID that no origin of the party may use (section 10.1.1).
+func (c Config) checkAppID(option, appID string) error {
+	if appID == "" {
+		return nil
+	}
+	u, err := url.Parse(appID)
+	if err == nil && checkSecureOrigin(originOf(u)) == nil {
+		site := registrableDomain(hostOf(originOf(u)))
+		sameSite := func(origin string) bool { return within(hostOf(origin), site) }
+		if within(c.RPID, site) || slices.ContainsFunc(c.RelatedOrigins, sameSite) {
+			return nil
+		}
+	}
+	return reject.Errorf(reject.ArgumentInvalid,
+		"%s is %s, and must be an https URL on the site's own domain", option, reject.Quote(appID))
+}
+
+// appID returns the U2F AppID that a ceremony for the owner of the records asks for, if any. One that
+// a browser would refuse is left out, or it would lock out the account's other passkeys too.
+func (p *Party) appID(records []store.Record) string {
+	appID := p.config.AppID
+	for _, r := range records {
+		if appID == "" && p.config.checkAppID("", r.AppID) == nil {
+			appID = r.AppID
+		}
+	}
+	return appID
+}

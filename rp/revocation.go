@@ -1,0 +1,78 @@
+package rp
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/keystile/keystile/reject"
+	"github.com/keystile/keystile/store"
+)
+
+// EndSession ends every ticket that has been issued with this Session so far, every ceremony begun
+// with one, and the tokens of its step-ups. Call it when the user signs out.
+func (p *Party) EndSession(ctx context.Context, session string) error {
+	if session == "" {
+		return p.failed(ctx, Event{}, reject.New(reject.ArgumentInvalid, "the session is empty"))
+	}
+	return p.failed(ctx, Event{}, p.endLeases(ctx, sessionSubject(session)))
+}
+
+// mostWitnesses keeps a ticket small, however many passkeys the account has.
+const mostWitnesses = 8
+
+// witnessesOf picks the passkeys by which a ticket will know its account again. They show a deletion
+// that no lease does: one by a process that shares the credential store, and not the state store.
+func witnessesOf(records []store.Record) idSet {
+	return idSetOf(records[max(0, len(records)-mostWitnesses):])
+}
+
+// checkStanding refuses a grant whose session or account has ended since it was made.
+func (p *Party) checkStanding(ctx context.Context, g grant) error {
+	if err := p.checkLeases(ctx, g.Leases); err != nil || g.Witnesses == nil {
+		return err
+	}
+	records, err := p.byID(ctx, string(g.UserID))
+	if err != nil || slices.ContainsFunc(records, func(r store.Record) bool { return g.Witnesses.has(r.ID) }) {
+		return err
+	}
+	// A store remembers whose a removed passkey was only for as long as that account lasts.
+	removed, err := p.removedFrom(ctx, string(g.UserID))
+	if err != nil || slices.ContainsFunc(removed, g.Witnesses.has) {
+		return err
+	}
+	return errRevoked
+}
+
+// confirmEnrolment takes a new passkey out again if a revocation came between the last check and its
+// insertion, or if that cannot be ruled out. [Party.DeletePasskeys] ends the lease before it deletes,
+// so either this check sees the revocation, or the deletion comes after the insertion.
+func (p *Party) confirmEnrolment(ctx context.Context, g grant, r store.Record) error {
+	doubt := p.checkStanding(ctx, g)
+	if doubt == nil {
+		return nil
+	}
+	err := p.write(ctx, func(ctx context.Context, s store.Credentials) error {
+		return s.Delete(ctx, store.Deletion{Ref: p.ref(r.Owner.ID, r.ID), AllowLast: true})
+	})
+	if errors.Is(err, errNotFound) {
+		return doubt
+	}
+	return cmp.Or(err, doubt)
+}
+
+// checkOutcomeStands refuses a result whose passkey has been removed, or whose session has ended.
+func (p *Party) checkOutcomeStands(ctx context.Context, o outcome) error {
+	record, _, err := p.record(ctx, o.CredentialID)
+	if err != nil {
+		return err
+	}
+	if record.Owner.ID != string(o.UserID) {
+		return reject.New(reject.TokenInvalid, "the token's passkey has been removed")
+	}
+	if err = p.checkLeases(ctx, o.Leases); errors.Is(err, errRevoked) {
+		return reject.New(reject.TokenInvalid, "the token's session has ended")
+	}
+	return err
+}
