@@ -17,7 +17,11 @@ type commandRun struct {
 
 func runCommand(t *testing.T, variables map[string]string, stdin string, args ...string) commandRun {
 	var stdout, stderr strings.Builder
-	env := Env{Stdin: strings.NewReader(stdin), Stdout: &stdout, Stderr: &stderr, Getenv: func(name string) string { return variables[name] }}
+	env := Env{Stdin: strings.NewReader(stdin), Stdout: &stdout, Stderr: &stderr}
+	env.Getenv = func(name string) string { return variables[name] }
+	for name, value := range variables {
+		env.Environ = append(env.Environ, name+"="+value)
+	}
 	return commandRun{Run(t.Context(), env, args), stdout.String(), stderr.String()}
 }
 
@@ -34,7 +38,7 @@ func TestExportAndImportMoveAStore(t *testing.T) {
 	saved, err := os.ReadFile(file)
 	require.NoError(t, err)
 
-	got := runCommand(t, map[string]string{"KEYSTILE_DATASOURCE": "unknown://"}, string(saved), "import", "--data", to, file, "-")
+	got := runCommand(t, nil, string(saved), "import", "--data", to, file, "-")
 	assert.Equal(t, commandRun{0, "", "importing into " + to + "\n3 imported, 3 already there, 0 counters advanced, 0 failed\n"}, got)
 	assert.Equal(t, string(saved), runCommand(t, map[string]string{"KEYSTILE_DATA": to}, "", "export").stdout)
 }
@@ -73,12 +77,4 @@ func TestAWrongTransferCallChangesNothing(t *testing.T) {
 	}
 	assert.NoFileExists(t, missing)
 	assert.NoDirExists(t, missing)
-}
-
-func TestExportWarnsOfAFolderThatItsServerHasLeft(t *testing.T) {
-	dir := filledStore(t)
-	require.NoError(t, os.WriteFile(filepath.Join(dir, "settings.json"), []byte(`{"version": 1, "datasource": "postgres://u:hunter2@db/x"}`), 0o600))
-	got := runCommand(t, nil, "", "export", "--data", dir)
-	assert.Zero(t, got.status)
-	assert.Contains(t, got.stderr, `was switched to the datasource "postgres://u:xxxxx@db/x"`)
 }

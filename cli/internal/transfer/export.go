@@ -1,9 +1,10 @@
-// Package transfer moves passkeys out of a store and into one, as JSON Lines.
+// Package transfer moves passkeys out of a store, and into one from an export or another system's dump.
 package transfer
 
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 
@@ -13,13 +14,37 @@ import (
 // progressEvery is how many passkeys pass between two lines of progress.
 const progressEvery = 1000
 
+// A Format is the form of an export's lines.
+type Format string
+
+const (
+	// Records are the JSON of [store.Record].
+	Records Format = "jsonl"
+	// C2SP is the same with a C2SP passkey record in place of the credential ID and the key.
+	C2SP Format = "c2sp"
+)
+
+// MarshalText returns the format's name.
+func (f Format) MarshalText() ([]byte, error) { return []byte(f), nil }
+
+// UnmarshalText reads a format's name.
+func (f *Format) UnmarshalText(text []byte) error {
+	if *f = Format(text); *f != Records && *f != C2SP {
+		return errors.New("the formats are jsonl and c2sp")
+	}
+	return nil
+}
+
 // Export writes each record of from to w, one a line. It names in log what it could not read, goes
 // on as far as the store does, and reports whether the export is complete.
-func Export(ctx context.Context, from store.Credentials, w, log io.Writer) (complete bool, err error) {
+func Export(ctx context.Context, from store.Credentials, format Format, w, log io.Writer) (complete bool, err error) {
 	out, written, faults := bufio.NewWriter(w), 0, 0
 	for r, err := range from.All(ctx) {
 		var line []byte
-		if err == nil {
+		switch {
+		case err == nil && format == C2SP:
+			line, err = c2spLine(r, log)
+		case err == nil:
 			line, err = r.MarshalJSON()
 		}
 		if err != nil {

@@ -19,7 +19,7 @@ import (
 type owner struct {
 	RPID        string            `json:"rpId"`
 	UserID      string            `json:"userId"`
-	UserHandle  binary            `json:"userHandle"`
+	UserHandle  base64Text        `json:"userHandle"`
 	Name        string            `json:"name"`
 	DisplayName string            `json:"displayName"`
 	Label       string            `json:"label"`
@@ -33,15 +33,15 @@ type owner struct {
 // credential is go-webauthn's Credential. Its early versions have no JSON tags and later ones have
 // lower-case names; encoding/json matches both.
 type credential struct {
-	ID, PublicKey                      binary
+	ID, PublicKey                      base64Text
 	AttestationType, AttestationFormat string
 	Transport                          []string
 	Flags                              credentialFlags
 	Authenticator                      *struct {
-		AAGUID    binary
+		AAGUID    base64Text
 		SignCount uint32
 	}
-	Attestation struct{ ClientDataJSON, Object binary }
+	Attestation struct{ ClientDataJSON, Object base64Text }
 	Extensions  struct{ RK store.Flag }
 }
 
@@ -98,7 +98,7 @@ func (o owner) record(data []byte) (store.Record, error) {
 	r := store.Record{
 		RPID: o.RPID, ID: c.ID,
 		Owner:     store.Account{ID: o.UserID + string(o.UserHandle), Name: o.Name, DisplayName: o.DisplayName, NameKey: store.NameKey(o.Name)},
-		PublicKey: coseKey(c.PublicKey), SignCount: c.Authenticator.SignCount, Transports: c.Transport,
+		PublicKey: wrapPoint(c.PublicKey), SignCount: c.Authenticator.SignCount, Transports: c.Transport,
 		Discoverable: c.Extensions.RK, AppID: o.AppID, Label: o.Label,
 		Attestation: c.attestation(), CreatedAt: time.Time(o.CreatedAt), LastUsedAt: time.Time(o.LastUsedAt),
 	}
@@ -143,8 +143,8 @@ func (c credential) attestation() store.Attestation {
 	return a
 }
 
-// coseKey wraps the bare P-256 point of a U2F registration, and leaves any other key as it is.
-func coseKey(key []byte) []byte {
+// wrapPoint wraps the bare P-256 point of a U2F registration, and leaves any other key as it is.
+func wrapPoint(key []byte) []byte {
 	if len(key) != 65 || key[0] != 4 {
 		return key
 	}

@@ -47,13 +47,13 @@ func decode(data []byte, into any) error {
 	return err
 }
 
-// binary is base64 in either alphabet, padded or not. PostgreSQL breaks it into lines, which the
+// base64Text is base64 in either alphabet, padded or not. PostgreSQL breaks it into lines, which the
 // decoder skips.
-type binary []byte
+type base64Text []byte
 
 var toURLAlphabet = strings.NewReplacer("+", "-", "/", "_")
 
-func (b *binary) UnmarshalText(text []byte) (err error) {
+func (b *base64Text) UnmarshalText(text []byte) (err error) {
 	if *b, err = base64.RawURLEncoding.DecodeString(toURLAlphabet.Replace(strings.TrimRight(string(text), "=\r\n"))); err != nil {
 		return fmt.Errorf("%s is not base64", reject.Quote(text))
 	}

@@ -61,7 +61,7 @@ func TestEveryRecordMovesAndProgressIsShown(t *testing.T) {
 		require.NoError(t, from.Insert(t.Context(), store.Insertion{Record: newRecord(key, strconv.Itoa(i), strconv.Itoa(i))}))
 	}
 	var text, log strings.Builder
-	complete, err := Export(t.Context(), from, &text, &log)
+	complete, err := Export(t.Context(), from, Records, &text, &log)
 	require.NoError(t, err)
 	assert.True(t, complete)
 	assert.Equal(t, "so far: 1000 exported\n1001 exported\n", log.String())
@@ -77,7 +77,7 @@ func TestExportReportsAFailedWrite(t *testing.T) {
 	importText(t, from, lines(t, newRecord(newKey(t), "ada", "a")))
 	reader, closed := io.Pipe()
 	require.NoError(t, reader.Close())
-	complete, err := Export(t.Context(), from, closed, io.Discard)
+	complete, err := Export(t.Context(), from, Records, closed, io.Discard)
 	assert.ErrorIs(t, err, io.ErrClosedPipe)
 	assert.False(t, complete)
 }
