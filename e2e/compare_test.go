@@ -182,7 +182,8 @@ func registrations(tb testing.TB, device *testvectors.Authenticator) []contender
 	body, credential, err := device.Register(rpID, challenge, userHandle)
 	require.NoError(tb, err)
 	offered := credential.Key.Algorithm
-	expect := attestation.Expect{RPID: rpID, Origins: origins, Challenge: challenge, Algorithms: []cose.Algorithm{offered}, Now: time.Now()}
+	expect := attestation.Expect{RPID: rpID, Origins: origins, Challenge: challenge,
+		Algorithms: []cose.Algorithm{offered}, Now: time.Now()}
 	chained := device.Format != ""
 	var provider metadata.Provider
 	if chained {
@@ -191,7 +192,8 @@ func registrations(tb testing.TB, device *testvectors.Authenticator) []contender
 		provider = providerOfRoot(tb)
 	}
 	spelled := base64.RawURLEncoding.EncodeToString(challenge)
-	parameters := []protocol.CredentialParameter{{Type: protocol.PublicKeyCredentialType, Algorithm: webauthncose.COSEAlgorithmIdentifier(offered)}}
+	parameters := []protocol.CredentialParameter{{Type: protocol.PublicKeyCredentialType,
+		Algorithm: webauthncose.COSEAlgorithmIdentifier(offered)}}
 
 	contenders := []contender{
 		{"keystile", func() bool {

@@ -85,7 +85,8 @@ func checkUserID(id string) error {
 // checkText refuses a name or label that could not be shown as it is.
 func checkText(what, text string) error {
 	if !utf8.ValidString(text) || strings.ContainsFunc(text, unicode.IsControl) {
-		return reject.Errorf(reject.ArgumentInvalid, "%s %s has a control character or bytes that are not UTF-8", what, reject.Quote(text))
+		return reject.Errorf(reject.ArgumentInvalid, "%s %s has a control character or bytes that are not UTF-8",
+			what, reject.Quote(text))
 	}
 	return checkLength(what, text)
 }

@@ -81,9 +81,10 @@ func TestATicketDoesNotFollowANameToItsNextOwner(t *testing.T) {
 	s := newSite(t)
 	s.enrol(ada)
 	a := s.browser().create(s.ticket(rp.User{Name: ada.Name}, rp.RegistrationOptions{}))
-	require.NoError(t, s.DeletePasskeys(ctx, ada.ID))
-	s.enrol(rp.User{ID: "3", Name: ada.Name})
-	assert.Equal(t, reject.NameTaken, codeOf(a.finish()))
+	require.NoError(t, s.RenameUser(ctx, rp.User{ID: ada.ID, Name: "lovelace"}))
+	next := s.enrol(rp.User{ID: "3", Name: ada.Name})
+	assert.Equal(t, ada.ID, a.browser.result(a.finish()).User.ID)
+	assert.Equal(t, "3", next.result(next.signIn(ada.Name)).User.ID)
 }
 
 func TestIDsAndNamesAreKeptAsGiven(t *testing.T) {

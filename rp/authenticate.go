@@ -115,7 +115,9 @@ func (p *Party) FinishAuthentication(ctx context.Context, client Client, handle 
 	return receipt, p.report(ctx, event, err)
 }
 
-func (p *Party) finishAuthentication(ctx context.Context, client Client, handle string, credential []byte, event *Event) (Receipt, error) {
+func (p *Party) finishAuthentication(
+	ctx context.Context, client Client, handle string, credential []byte, event *Event,
+) (Receipt, error) {
 	c, err := p.resume(ctx, client, handle, Authentication)
 	event.Purpose, event.UserID = c.Purpose, string(c.UserID)
 	if err != nil {
@@ -132,7 +134,7 @@ func (p *Party) finishAuthentication(ctx context.Context, client Client, handle 
 			"the signature counter is %d after %d", v.SignCount, v.record.SignCount)))
 	}
 	result, err := p.resultOfAssertion(c, v)
-	if err != nil {
+	if err = cmp.Or(p.checkNotRevoked(v.record), err); err != nil {
 		return Receipt{}, err
 	}
 	usage := store.Usage{
@@ -175,7 +177,8 @@ func (p *Party) resultOfAssertion(c pending, v verified) (r Result, err error) {
 func (c pending) checkConfirmed(r store.Record, userVerified bool) (unconfirmed bool, err error) {
 	unconfirmed = userVerified && r.UserVerified == store.No && !c.Confirm
 	if unconfirmed && c.Purpose == StepUp {
-		err = reject.New(reject.VerificationUnconfirmed, "the passkey was registered without a PIN or biometric, so it cannot confirm who holds it")
+		err = reject.New(reject.VerificationUnconfirmed,
+			"the passkey was registered without a PIN or biometric, so it cannot confirm who holds it")
 	}
 	return unconfirmed, err
 }

@@ -95,7 +95,9 @@ const tokenTTL = time.Minute
 // conclude turns a verified response into success: the veto, the result, the ticket and the change to
 // the record. The result is stored first, where nobody can find it without the token, so that a change
 // which has been made is never left without its result.
-func (p *Party) conclude(ctx context.Context, client Client, c pending, r Result, change func(context.Context) error) (Receipt, error) {
+func (p *Party) conclude(
+	ctx context.Context, client Client, c pending, r Result, change func(context.Context) error,
+) (Receipt, error) {
 	if p.config.Veto != nil {
 		if err := p.config.Veto(ctx, r); err != nil {
 			return Receipt{}, reject.Errorf(reject.Vetoed, "the application refused: %w", err)

@@ -87,7 +87,8 @@ func TestNoSecretPassesForAnotherKind(t *testing.T) {
 
 func TestAChallengeExpiresWhenItsOptionsSay(t *testing.T) {
 	eachCeremony(t, func(t *testing.T, s *site, _ *browser, begin func() attempt) {
-		for configured, want := range map[time.Duration]time.Duration{0: time.Minute, 30 * time.Second: 30 * time.Second, 600 * time.Second: 600 * time.Second} {
+		for configured, want := range map[time.Duration]time.Duration{0: time.Minute,
+			30 * time.Second: 30 * time.Second, 600 * time.Second: 600 * time.Second} {
 			s.restart(func(c *rp.Config) { c.ChallengeTTL, c.TicketTTL = configured, time.Hour })
 			timely, late := begin(), begin()
 			require.EqualValues(t, want.Milliseconds(), optionsOf(t, timely.options).Timeout)

@@ -56,18 +56,16 @@ func (p *Party) spend(ctx context.Context, ticketKey []byte, change func(context
 		return change(ctx)
 	}
 	key := keyFrom(ticketKey)
-	ctx = context.WithoutCancel(ctx) // A client that hangs up must not lose its ticket halfway.
 	var t ticket
-	left, err := p.load(ctx, store.State.Take, key, &t, errTicketInvalid)
+	// A client that hangs up must not lose its ticket halfway.
+	left, err := p.load(context.WithoutCancel(ctx), store.State.Take, key, &t, errTicketInvalid)
 	if err != nil {
 		return err
 	}
 	expires := time.Now().Add(left)
-	if err = change(ctx); err == nil {
-		return nil
-	}
-	if lost := p.put(ctx, store.Entry{Key: key, TTL: time.Until(expires), Anonymous: t.anonymous()}, t); lost != nil {
-		p.emit(ctx, Event{Kind: EventStoreFault, Purpose: t.Purpose, UserID: string(t.UserID), Err: lost})
+	if err = change(ctx); err != nil {
+		entry := store.Entry{Key: key, TTL: time.Until(expires), Anonymous: t.anonymous()}
+		p.putBack(ctx, entry, t, Event{Purpose: t.Purpose, UserID: string(t.UserID)})
 	}
 	return err
 }

@@ -67,6 +67,9 @@ func (c Config) checkPolicy() error {
 			return err
 		}
 	}
+	if c.RefuseRevoked && c.Policy.Roots == nil && c.Policy.Metadata == nil {
+		return errors.New("refusing revoked passkeys needs metadata or roots, or nothing is known to be revoked")
+	}
 	return cmp.Or(
 		checkText("the site's name", c.Name),
 		c.UserVerification.check("userVerification"),

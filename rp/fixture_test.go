@@ -211,3 +211,8 @@ func race(calls ...func() error) map[reject.Code]int {
 }
 
 func (a attempt) call() error { return errOf(a.finish()) }
+
+// onForeignPage makes the verifier refuse the browser's responses, or take them again.
+func (b *browser) onForeignPage(foreign bool) {
+	b.Origin = map[bool]string{false: origin, true: "https://example.com"}[foreign]
+}

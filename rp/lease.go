@@ -16,7 +16,7 @@ import (
 // has that value. Ending the subject removes the entry. A later ticket makes a new one with another
 // value, so what has ended stays ended, and a store that loses the entry errs on the safe side.
 type lease struct {
-	Key   []byte `json:"key"`
+	Key   []byte `json:"key,omitzero"` // The entry itself has only the value.
 	Value []byte `json:"value"`
 }
 
@@ -46,13 +46,13 @@ func (p *Party) acquireLease(ctx context.Context, s subject, anonymous bool) (le
 	var longestLeft time.Duration
 	for slot := 0; slot < leaseSlots && longestLeft < needed; slot++ {
 		entry := store.Entry{Key: p.leaseKey(s, slot, anonymous), TTL: 2 * needed, Anonymous: anonymous}
-		value := random()
-		left, err := p.putOrLoad(ctx, entry, &value, errRevoked)
+		held := lease{Value: random()}
+		left, err := p.putOrLoad(ctx, entry, &held, errRevoked)
 		if err != nil && !errors.Is(err, errRevoked) { // That one has just ended, so the next slot serves.
 			return lease{}, err
 		}
 		if left > longestLeft {
-			longest, longestLeft = lease{Key: entry.Key[:], Value: value}, left
+			longest, longestLeft = lease{Key: entry.Key[:], Value: held.Value}, left
 		}
 	}
 	if longest.Key == nil {
@@ -63,11 +63,11 @@ func (p *Party) acquireLease(ctx context.Context, s subject, anonymous bool) (le
 
 func (p *Party) checkLeases(ctx context.Context, leases []lease) error {
 	for _, l := range leases {
-		var value []byte
-		if _, err := p.load(ctx, store.State.Get, keyFrom(l.Key), &value, errRevoked); err != nil {
+		var held lease
+		if _, err := p.load(ctx, store.State.Get, keyFrom(l.Key), &held, errRevoked); err != nil {
 			return err
 		}
-		if !bytes.Equal(value, l.Value) {
+		if !bytes.Equal(held.Value, l.Value) {
 			return errRevoked
 		}
 	}
@@ -78,7 +78,7 @@ func (p *Party) endLeases(ctx context.Context, s subject) error {
 	ctx = context.WithoutCancel(ctx) // A caller who hangs up must not leave half of them standing.
 	for slot := range leaseSlots {
 		for _, anonymous := range []bool{false, true} {
-			_, err := p.load(ctx, store.State.Take, p.leaseKey(s, slot, anonymous), new([]byte), nil)
+			_, err := p.load(ctx, store.State.Take, p.leaseKey(s, slot, anonymous), new(lease), nil)
 			if err != nil {
 				return err
 			}

@@ -27,7 +27,8 @@ func TestPasskeysAreListedByIDOrName(t *testing.T) {
 		b.result(b.signIn(""))
 		want := []rp.Passkey{{
 			ID: b.newest().ID, User: ada, Label: "laptop", SignCount: 1, Transports: []string{"internal"},
-			UserVerified: store.Yes, BackupEligible: store.No, BackedUp: store.No, Discoverable: store.Yes, CreatedAt: created, LastUsedAt: created.Add(time.Hour),
+			UserVerified: store.Yes, BackupEligible: store.No, BackedUp: store.No, Discoverable: store.Yes,
+			CreatedAt: created, LastUsedAt: created.Add(time.Hour),
 		}}
 		assert.Equal(t, want, s.passkeys(ada.ID))
 		for name, want := range map[string][]rp.Passkey{"ADA@example.org": want, "nobody": {}, "": {}} {
@@ -113,7 +114,8 @@ func TestSignalsAreTheBrowsersArguments(t *testing.T) {
 	for user, want := range map[string]string{
 		ada.ID: `{"allAcceptedCredentials": {"rpId": "example.org", "userId": "MQ", "allAcceptedCredentialIds": []}}`,
 		bob.ID: fmt.Sprintf(`{"allAcceptedCredentials": {"rpId": "example.org", "userId": "Mg", "allAcceptedCredentialIds": [%q]},
-			"currentUserDetails": {"rpId": "example.org", "userId": "Mg", "name": "bob@example.org", "displayName": "bob@example.org"}}`, encode(id)),
+			"currentUserDetails": {"rpId": "example.org", "userId": "Mg", "name": "bob@example.org",
+"displayName": "bob@example.org"}}`, encode(id)),
 	} {
 		signals, err := s.Signals(ctx, user)
 		require.NoError(t, err)

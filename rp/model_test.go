@@ -24,6 +24,8 @@ type world struct {
 	random   *rand.Rand
 	browsers []*browser
 	owners   map[*testvectors.Credential]rp.User // The passkeys that are registered.
+	removed  map[*testvectors.Credential]string  // Recorded removals, with the owner while the account lasts.
+	backup   backup
 	tickets  []*modelTicket
 	prompts  []*modelPrompt
 	tokens   []*modelToken
@@ -44,8 +46,11 @@ func (s *secret) worksFor(b *browser) bool {
 
 type modelTicket struct {
 	secret
-	purpose rp.Purpose
-	user    rp.User // Zero for a sign-in that names nobody.
+	purpose                 rp.Purpose
+	user                    rp.User // Zero for a sign-in that names nobody.
+	session                 string
+	signedOut, accountEnded bool
+	siblings                []*testvectors.Credential // The account's passkeys when the ticket was made.
 }
 
 type modelPrompt struct {
@@ -53,13 +58,16 @@ type modelPrompt struct {
 	ticket    *modelTicket
 	challenge []byte
 	named     bool
+	sealed    bool
+	name      string
 	allowed   []*testvectors.Credential
 }
 
 type modelToken struct {
 	secret
-	purpose rp.Purpose
-	user    rp.User
+	ticket *modelTicket
+	user   rp.User
+	key    *testvectors.Credential
 }
 
 // Two of the users want the same name.
@@ -78,9 +86,11 @@ func (w *world) actor(rightful *browser) *browser {
 }
 
 func (w *world) keysOf(match func(rp.User) bool) (keys []*testvectors.Credential) {
-	for key, owner := range w.owners {
-		if match(owner) {
-			keys = append(keys, key)
+	for _, b := range w.browsers { // In an order that is the same in every run.
+		for _, key := range b.Credentials {
+			if owner, registered := w.owners[key]; registered && match(owner) {
+				keys = append(keys, key)
+			}
 		}
 	}
 	return keys
@@ -101,6 +111,17 @@ func (w *world) permits(t *modelTicket) bool {
 	return rivals == nil && (t.purpose == rp.AddPasskey || !w.exists(t.user))
 }
 
+// stands reports whether no revocation has reached the ticket. A restore counts as one if it leaves
+// no trace of the account that the ticket was for.
+func (w *world) stands(t *modelTicket) bool {
+	traced := func(key *testvectors.Credential) bool { return w.owners[key] == t.user || w.removed[key] == t.user.ID }
+	return !t.signedOut && !t.accountEnded && (t.siblings == nil || slices.ContainsFunc(t.siblings, traced))
+}
+
+func (w *world) keysNamed(name string) []*testvectors.Credential {
+	return w.keysOf(func(owner rp.User) bool { return strings.EqualFold(owner.Name, name) })
+}
+
 func (t *modelTicket) registers() bool { return t.purpose == rp.SignUp || t.purpose == rp.AddPasskey }
 
 // expect holds the party to the model's prediction.
@@ -111,16 +132,21 @@ func (w *world) expect(step string, succeeds bool, err error) bool {
 }
 
 func (w *world) issueTicket() {
-	t := &modelTicket{purpose: pick(w, []rp.Purpose{rp.SignUp, rp.AddPasskey, rp.SignIn, rp.StepUp}), user: pick(w, modelUsers)}
+	t := &modelTicket{
+		purpose: pick(w, []rp.Purpose{rp.SignUp, rp.AddPasskey, rp.SignIn, rp.StepUp}),
+		user:    pick(w, modelUsers), session: pick(w, []string{"", "first", "second"}),
+	}
 	var err error
 	switch t.purpose {
 	case rp.SignIn:
 		t.user = pick(w, []rp.User{t.user, {}})
-		t.text, err = w.AuthenticationTicket(ctx, rp.AuthenticationOptions{Username: t.user.Name})
+		t.text, err = w.AuthenticationTicket(ctx, rp.AuthenticationOptions{Username: t.user.Name, Session: t.session})
 	case rp.StepUp:
-		t.text, err = w.StepUpTicket(ctx, t.user.ID, rp.AuthenticationOptions{})
+		t.text, err = w.StepUpTicket(ctx, t.user.ID, rp.AuthenticationOptions{Session: t.session})
 	default:
-		t.text, err = w.RegistrationTicket(ctx, t.user, rp.RegistrationOptions{NewUser: t.purpose == rp.SignUp})
+		t.siblings = w.keysOf(func(owner rp.User) bool { return owner == t.user })
+		options := rp.RegistrationOptions{NewUser: t.purpose == rp.SignUp, Session: t.session}
+		t.text, err = w.RegistrationTicket(ctx, t.user, options)
 	}
 	if t.expires = time.Now().Add(10 * time.Minute); w.expect("ticket", w.permits(t), err) {
 		w.tickets = append(w.tickets, t)
@@ -140,7 +166,7 @@ func (w *world) begin() {
 	} else {
 		ceremony, err = w.BeginAuthentication(ctx, b.Client, t.text, name)
 	}
-	usable := t.worksFor(b)
+	usable := t.worksFor(b) && w.stands(t)
 	if usable {
 		t.holder = b
 	}
@@ -152,7 +178,8 @@ func (w *world) begin() {
 	}
 	w.prompts = append(w.prompts, &modelPrompt{
 		secret: secret{text: ceremony.Handle, holder: b, expires: time.Now().Add(time.Minute)},
-		ticket: t, challenge: optionsOf(w.t, ceremony.PublicKey).Challenge, named: name != "",
+		ticket: t, challenge: optionsOf(w.t, ceremony.PublicKey).Challenge, named: name != "", name: name,
+		sealed: w.config.SealedChallenges && t.text == "",
 		allowed: w.keysOf(func(owner rp.User) bool {
 			return strings.EqualFold(owner.Name, name) && (t.purpose != rp.StepUp || owner == t.user)
 		}),
@@ -166,39 +193,56 @@ func (w *world) finish() {
 	p := recent(w, w.prompts)
 	b := w.actor(p.holder)
 	answered := pick(w, []*modelPrompt{p, p, p, p, p, recent(w, w.prompts)})
-	sound := p.worksFor(b) && p.ticket.worksFor(b) && answered == p
+	sound := p.worksFor(b) && p.ticket.worksFor(b) && w.stands(p.ticket) && answered == p
 	respond := w.assert
 	if p.ticket.registers() || b.Credentials == nil {
 		respond = w.register
 	}
-	token, user, ok := respond(b, p, answered.challenge, sound)
-	if p.spent = true; ok {
+	token, key := respond(b, p, answered.challenge, sound)
+	if p.spent = p.spent || !p.sealed; token != "" {
 		p.ticket.spent = true
-		w.tokens = append(w.tokens, &modelToken{secret{text: token, holder: b, expires: time.Now().Add(time.Minute)}, p.ticket.purpose, user})
+		earned := secret{text: token, holder: b, expires: time.Now().Add(time.Minute)}
+		w.tokens = append(w.tokens, &modelToken{earned, p.ticket, w.owners[key], key})
 	}
 }
 
-func (w *world) register(b *browser, p *modelPrompt, challenge []byte, sound bool) (string, rp.User, bool) {
+func (w *world) register(b *browser, p *modelPrompt, challenge []byte, sound bool) (string, *testvectors.Credential) {
 	response, key, err := b.Register(w.ID(), challenge, []byte(p.ticket.user.ID))
 	require.NoError(w.t, err)
 	receipt, err := w.FinishRegistration(ctx, b.Client, p.text, response)
 	if w.expect("register", sound && p.ticket.registers() && w.permits(p.ticket), err) {
 		w.owners[key] = p.ticket.user
 	}
-	return receipt.Token, p.ticket.user, err == nil
+	if dropped, ok := rp.UnknownCredential(err); ok {
+		w.outcomes["dropped an orphan"]++
+		require.Equal(w.t, encode(key.ID), dropped.CredentialID)
+		require.False(w.t, p.spent, "an earlier attempt may have stored it")
+	}
+	return receipt.Token, key
 }
 
-func (w *world) assert(b *browser, p *modelPrompt, challenge []byte, sound bool) (string, rp.User, bool) {
-	live := slices.DeleteFunc(slices.Clone(b.Credentials), func(key *testvectors.Credential) bool { return w.owners[key].ID == "" })
-	key := pick(w, append(live, pick(w, b.Credentials)))
+func (w *world) assert(b *browser, p *modelPrompt, challenge []byte, sound bool) (string, *testvectors.Credential) {
+	unregistered := func(key *testvectors.Credential) bool { return w.owners[key].ID == "" }
+	key := pick(w, append(slices.DeleteFunc(slices.Clone(b.Credentials), unregistered), pick(w, b.Credentials)))
 	owner, registered := w.owners[key]
 	claimed := pick(w, []string{owner.ID, owner.ID, owner.ID, "", pick(w, modelUsers).ID})
 	key.UserHandle = []byte(claimed)
 	response, err := b.Assert(key, challenge)
 	require.NoError(w.t, err)
 	receipt, err := w.FinishAuthentication(ctx, b.Client, p.text, response)
-	entitled := registered && (!p.named || slices.Contains(p.allowed, key)) && (claimed == owner.ID || (p.named && claimed == ""))
-	return receipt.Token, owner, w.expect("sign in", sound && entitled, err)
+	if p.sealed {
+		p.allowed = w.keysNamed(p.name)
+	}
+	signed := sound && registered && (!p.named || slices.Contains(p.allowed, key))
+	p.spent = p.spent || signed
+	if w.expect("sign in", signed && (claimed == owner.ID || (p.named && claimed == "")), err) {
+		w.checkSignals(receipt)
+	}
+	if _, ok := rp.UnknownCredential(err); ok {
+		w.outcomes["dropped a removed passkey"]++
+		require.Contains(w.t, w.removed, key, "a browser is told to drop a passkey whose removal is not on record")
+	}
+	return receipt.Token, key
 }
 
 func (w *world) redeem() {
@@ -208,36 +252,29 @@ func (w *world) redeem() {
 	t := recent(w, w.tokens)
 	b := w.actor(t.holder)
 	result, err := w.Result(ctx, b.Client, t.text)
-	if w.expect("result", t.worksFor(b), err) {
-		t.spent = true
+	usable := t.worksFor(b)
+	t.spent = t.spent || usable
+	revoked := w.owners[t.key] != t.user || (t.ticket.purpose == rp.StepUp && t.ticket.signedOut)
+	if w.expect("result", usable && !revoked, err) {
 		require.Equal(w.t, t.user, result.User)
-		require.Equal(w.t, t.purpose, result.Purpose)
-	}
-}
-
-func (w *world) disturb() {
-	switch u := pick(w, modelUsers); w.random.IntN(6) {
-	case 0:
-		require.NoError(w.t, w.DeletePasskeys(ctx, u.ID))
-		for _, key := range w.keysOf(func(owner rp.User) bool { return owner == u }) {
-			delete(w.owners, key)
-		}
-	case 1:
-		w.restart()
-	default:
-		time.Sleep(pick(w, []time.Duration{time.Second, 30 * time.Second, time.Minute, 5 * time.Minute}))
+		require.Equal(w.t, t.ticket.purpose, result.Purpose)
 	}
 }
 
 func TestNobodyIsEverSignedInAsSomebodyElse(t *testing.T) {
 	outcomes := map[string]int{}
-	for seed := range uint64(20) {
+	for seed := range uint64(40) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				w := &world{site: newSite(t), random: rand.New(rand.NewPCG(seed, 0)), owners: map[*testvectors.Credential]rp.User{}, outcomes: outcomes}
+				w := &world{
+					site: newSite(t, func(c *rp.Config) { c.DetachedSessions = true }), random: rand.New(rand.NewPCG(seed, 0)),
+					owners: map[*testvectors.Credential]rp.User{}, removed: map[*testvectors.Credential]string{}, outcomes: outcomes,
+				}
 				w.browsers = []*browser{w.browser(), w.browser(), w.browser()}
 				for range 1000 {
-					pick(w, []func(){w.issueTicket, w.issueTicket, w.begin, w.begin, w.begin, w.finish, w.finish, w.finish, w.redeem, w.disturb})()
+					pick(w, []func(){
+						w.issueTicket, w.issueTicket, w.begin, w.begin, w.begin, w.finish, w.finish, w.finish, w.redeem, w.disturb,
+					})()
 				}
 			})
 		})
@@ -246,6 +283,7 @@ func TestNobodyIsEverSignedInAsSomebodyElse(t *testing.T) {
 		"result ", "result token_invalid", "begin browser_mismatch", "begin ticket_invalid", "register ", "register name_taken",
 		"register ticket_invalid", "sign in ", "sign in signature_invalid", "sign in user_handle_mismatch", "sign in credential_unknown",
 		"sign in challenge_mismatch", "sign in ceremony_invalid", "sign in browser_mismatch",
+		"dropped an orphan", "dropped a removed passkey", "listed a removal", "lost a passkey in a restore",
 	} {
 		require.Positive(t, outcomes[reached], "the walk never reached %q", reached)
 	}

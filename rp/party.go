@@ -90,6 +90,9 @@ type Config struct {
 	COSE cose.Options
 	// Policy decides which authenticators may register. DeviceBound also holds at sign-in.
 	Policy attestation.Policy
+	// RefuseRevoked also refuses the sign-in of a passkey whose model or certificate Policy knows to have
+	// been revoked since. While there is no valid metadata, it refuses nobody for lack of it.
+	RefuseRevoked bool
 	// AllowCounterRegression reports a suspected clone without refusing it.
 	AllowCounterRegression bool
 	// AppID is the U2F AppID to ask for in every ceremony that names a user. By default an AppID is

@@ -15,7 +15,7 @@ func (p *Party) provider(r store.Record) (name, icon string) {
 	if metadata := p.config.Policy.Metadata; metadata != nil {
 		model, _ = metadata.Lookup(attestation.Query{AAGUID: r.AAGUID, Now: time.Now()}) // A list can do without.
 	}
-	return cmp.Or(r.Model, providers[r.AAGUID.String()], model.Name), ""
+	return cmp.Or(r.Model, providers[r.AAGUID.String()], model.Name), model.Icon
 }
 
 // kind names a passkey by what its flags and transports say.

@@ -20,8 +20,10 @@ func TestRedirectsElsewhereAreRefusedWithTheTicket(t *testing.T) {
 		"https://example.org@example.net", "https://a@example.org", `https://example.org\@example.net`, "https://[",
 		"ftp://example.org", "/" + strings.Repeat("a", 2048),
 	} {
-		assert.Equal(t, reject.ArgumentInvalid, codeOf(s.RegistrationTicket(ctx, ada, rp.RegistrationOptions{RedirectURL: target})), "%q", target)
-		assert.Equal(t, reject.ArgumentInvalid, codeOf(s.AuthenticationTicket(ctx, rp.AuthenticationOptions{RedirectURL: target})), "%q", target)
+		assert.Equal(t, reject.ArgumentInvalid,
+			codeOf(s.RegistrationTicket(ctx, ada, rp.RegistrationOptions{RedirectURL: target})), "%q", target)
+		assert.Equal(t, reject.ArgumentInvalid,
+			codeOf(s.AuthenticationTicket(ctx, rp.AuthenticationOptions{RedirectURL: target})), "%q", target)
 	}
 }
 

@@ -112,7 +112,9 @@ func (p *Party) FinishRegistration(ctx context.Context, client Client, handle st
 	return receipt, p.report(ctx, event, err)
 }
 
-func (p *Party) finishRegistration(ctx context.Context, client Client, c pending, credential []byte, event *Event) (Receipt, error) {
+func (p *Party) finishRegistration(
+	ctx context.Context, client Client, c pending, credential []byte, event *Event,
+) (Receipt, error) {
 	now := time.Now()
 	got, err := attestation.Verify(credential, attestation.Expect{
 		RPID: p.config.RPID, Origins: p.origins, Challenge: c.Challenge,
@@ -130,6 +132,9 @@ func (p *Party) finishRegistration(ctx context.Context, client Client, c pending
 	}
 	outputs := keptOutputs(got.ClientExtensions, got.AuthenticatorExtensions)
 	record := p.newRecord(c, got, outputs, now)
+	if err := p.checkNotRevoked(record); err != nil { // AllowUntrusted would admit one that cannot sign in.
+		return Receipt{}, err
+	}
 	if record.Owner, err = p.owner(ctx, c.user()); err != nil {
 		return Receipt{}, err
 	}

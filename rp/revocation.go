@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
+	"github.com/keystile/keystile/attestation"
 	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/store"
 )
@@ -49,6 +51,7 @@ func (p *Party) checkStanding(ctx context.Context, g grant) error {
 // insertion, or if that cannot be ruled out. [Party.DeletePasskeys] ends the lease before it deletes,
 // so either this check sees the revocation, or the deletion comes after the insertion.
 func (p *Party) confirmEnrolment(ctx context.Context, g grant, r store.Record) error {
+	ctx = context.WithoutCancel(ctx)
 	doubt := p.checkStanding(ctx, g)
 	if doubt == nil {
 		return nil
@@ -75,4 +78,15 @@ func (p *Party) checkOutcomeStands(ctx context.Context, o outcome) error {
 		return reject.New(reject.TokenInvalid, "the token's session has ended")
 	}
 	return err
+}
+
+// checkNotRevoked applies [Config.RefuseRevoked].
+func (p *Party) checkNotRevoked(r store.Record) error {
+	if !p.config.RefuseRevoked {
+		return nil
+	}
+	return p.config.Policy.Revoked(attestation.Stored{
+		RPID: r.RPID, AAGUID: r.AAGUID, BackupEligible: r.BackupEligible == store.Yes, RegisteredAt: r.CreatedAt,
+		AttestationObject: r.Attestation.Object, ClientDataJSON: r.Attestation.ClientDataJSON,
+	}, time.Now())
 }

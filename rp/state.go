@@ -42,6 +42,15 @@ func (p *Party) putUntil(ctx context.Context, e store.Entry, expires time.Time, 
 	return fault("state", p.config.State.Add(ctx, e))
 }
 
+// putBack restores an entry that was taken for a step that then failed. The caller has that step's
+// error to return, so a failure here is reported as the event.
+func (p *Party) putBack(ctx context.Context, e store.Entry, value any, event Event) {
+	ctx = context.WithoutCancel(ctx)
+	if lost := p.put(ctx, e, value); lost != nil {
+		p.emit(ctx, event.as(EventStoreFault, lost))
+	}
+}
+
 // putOrLoad stores what value points to or, if the key is in use, reads that entry into it. It returns
 // how long the entry has left.
 func (p *Party) putOrLoad(ctx context.Context, e store.Entry, value any, missing error) (time.Duration, error) {

@@ -241,7 +241,7 @@ func TestStateOfAnotherReleaseIsReadOnlyIfItsVersionIsKnown(t *testing.T) {
 		want reject.Code
 	}{
 		{"a new member", func(v []byte) []byte { return append(v[:len(v)-1], `,"new":1}`...) }, ""},
-		{"a new version", func(v []byte) []byte { return append([]byte{2}, v[1:]...) }, reject.StoreUnavailable},
+		{"a new version", func(v []byte) []byte { return append([]byte{3}, v[1:]...) }, reject.StoreUnavailable},
 		{"a new purpose", func(v []byte) []byte { return bytes.Replace(v, []byte("sign_in"), []byte("new"), 1) }, reject.PurposeMismatch},
 		{"a short header", func(v []byte) []byte { return v[:8] }, reject.StoreUnavailable},
 		{"a short body", func(v []byte) []byte { return v[:len(v)-1] }, reject.StoreUnavailable},

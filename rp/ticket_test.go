@@ -40,7 +40,8 @@ func TestWrongOptionsAreRefusedByName(t *testing.T) {
 		assert.ErrorIs(t, err, reject.ArgumentInvalid, named)
 		assert.ErrorContains(t, err, named)
 	}
-	assert.Equal(t, reject.ArgumentInvalid, codeOf(s.AuthenticationTicket(ctx, rp.AuthenticationOptions{Username: strings.Repeat("a", 257)})))
+	assert.Equal(t, reject.ArgumentInvalid,
+		codeOf(s.AuthenticationTicket(ctx, rp.AuthenticationOptions{Username: strings.Repeat("a", 257)})))
 }
 
 func TestOnlyATicketStartsARegistration(t *testing.T) {
@@ -48,7 +49,8 @@ func TestOnlyATicketStartsARegistration(t *testing.T) {
 	client := s.browser().Client
 	assert.Equal(t, reject.TicketRequired, codeOf(s.BeginRegistration(ctx, client, "")))
 	assert.Equal(t, reject.TicketInvalid, codeOf(s.BeginRegistration(ctx, client, s.ticket(ada, rp.RegistrationOptions{})+"A")))
-	assert.Equal(t, reject.PurposeMismatch, codeOf(s.BeginRegistration(ctx, client, s.signInTicket(rp.AuthenticationOptions{Username: ada.Name}))))
+	assert.Equal(t, reject.PurposeMismatch,
+		codeOf(s.BeginRegistration(ctx, client, s.signInTicket(rp.AuthenticationOptions{Username: ada.Name}))))
 }
 
 func TestAWrongTicketDoesNotFallBackToNone(t *testing.T) {
@@ -68,7 +70,8 @@ func TestTicketlessSignInCanBeTurnedOff(t *testing.T) {
 
 func TestABindingMustBeOfSoundLength(t *testing.T) {
 	s := newSite(t)
-	for size, want := range map[int]reject.Code{0: reject.ArgumentInvalid, 21: reject.ArgumentInvalid, 22: "", 128: "", 129: reject.ArgumentInvalid} {
+	for size, want := range map[int]reject.Code{0: reject.ArgumentInvalid, 21: reject.ArgumentInvalid, 22: "",
+		128: "", 129: reject.ArgumentInvalid} {
 		client := rp.Client{Binding: strings.Repeat("a", size)}
 		assert.Equal(t, want, codeOf(s.BeginRegistration(ctx, client, s.ticket(ada, rp.RegistrationOptions{}))), size)
 		assert.Equal(t, want, codeOf(s.BeginAuthentication(ctx, client, "", "")), size)

@@ -96,16 +96,20 @@ func (p *Party) redeem(ctx context.Context, client Client, token string, accept 
 		missing = reject.New(reject.TokenInvalid, "the token came without the browser's binding: "+
 			"pass its cookie or Keystile-Binding header on, and keep a cookie's callback on the host of the routes")
 	}
-	_, err := p.load(ctx, store.State.Take, p.resultKey(client, token), &o, missing)
-	r := o.result(p.config.RPID)
+	key := p.resultKey(client, token)
+	left, err := p.load(ctx, store.State.Take, key, &o, missing)
+	expires, r := time.Now().Add(left), o.result(p.config.RPID)
+	event := Event{Purpose: r.Purpose, UserID: r.User.ID, Address: client.Address}
 	if err == nil {
 		err = accept(r)
 	}
 	if err == nil {
-		err = p.checkOutcomeStands(ctx, o)
+		if err = p.checkOutcomeStands(ctx, o); reject.CodeOf(err) == reject.StoreUnavailable {
+			p.putBack(ctx, store.Entry{Key: key, TTL: time.Until(expires)}, o, event)
+		}
 	}
 	if err != nil {
-		return Result{}, p.failed(ctx, Event{Purpose: r.Purpose, UserID: r.User.ID, Address: client.Address}, err)
+		return Result{}, p.failed(ctx, event, err)
 	}
 	return r, nil
 }

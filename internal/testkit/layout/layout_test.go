@@ -128,7 +128,7 @@ func TestTheRootsInternalFolderStandsOnNeitherVerifierNorService(t *testing.T) {
 		}
 		for _, path := range imported {
 			other, ours := strings.CutPrefix(path, module)
-			require.True(t, !ours || other == "reject" || other == "cose" || strings.HasPrefix(other, "internal/"), "%s imports %s", pkg, other)
+			require.True(t, !ours || other == "reject" || strings.HasPrefix(other, "internal/"), "%s imports %s", pkg, other)
 		}
 	}
 }

@@ -1,0 +1,132 @@
+package rp_test
+
+import (
+	"context"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/keystile/keystile/reject"
+	"github.com/keystile/keystile/rp"
+	"github.com/keystile/keystile/store"
+)
+
+func sealing(c *rp.Config) { c.SealedChallenges = true }
+
+// again answers the attempt's challenge once more, with a higher counter.
+func (a attempt) again() attempt {
+	t := a.browser.site.t
+	var err error
+	a.credential, err = a.browser.Assert(a.browser.newest(), optionsOf(t, a.options).Challenge)
+	require.NoError(t, err)
+	return a
+}
+
+func TestASealedSignInWritesNothingUntilASignatureHasVerified(t *testing.T) {
+	s := newSite(t, sealing)
+	b, stranger := s.enrol(ada), s.enrol(bob)
+	writes := 0
+	shake(s).edit = func(*store.Entry) { writes++ }
+	for _, name := range []string{"", ada.Name, "nobody", "\xff"} {
+		b.onForeignPage(true)
+		require.Error(t, b.get("", name).call())
+	}
+	assert.Equal(t, reject.SignatureInvalid, codeOf(stranger.signIn(ada.Name)))
+	failed := b.get("", ada.Name)
+	require.Error(t, failed.call())
+	assert.Zero(t, writes)
+
+	b.onForeignPage(false)
+	assert.Equal(t, ada, b.result(failed.again().finish()).User)
+	writes = 0
+	ticket := s.signInTicket(rp.AuthenticationOptions{})
+	assert.NotContains(t, b.get(ticket, "").handle, ".", "a ticket's ceremony is stored")
+}
+
+func TestASealedChallengeSucceedsOnceAcrossNodes(t *testing.T) {
+	s := newSite(t, sealing)
+	b := s.enrol(ada)
+	a := b.get("", "")
+	s.restart(func(c *rp.Config) { c.SealedChallenges, c.AllowCounterRegression = false, true })
+	assert.Equal(t, map[reject.Code]int{"": 1, reject.CeremonyInvalid: 3}, race(a.call, a.call, a.again().call, a.again().call))
+
+	s.restart(func(c *rp.Config) { c.AllowCounterRegression = false })
+	s.events = nil
+	assert.Equal(t, reject.CeremonyInvalid, codeOf(a.finish()))
+	assert.Len(t, s.events, 1, "a replay is no sign of a clone")
+}
+
+func TestASealedChallengeHoldsOnlyWhereItsMarkWouldBe(t *testing.T) {
+	s := newSite(t, sealing)
+	a := s.enrol(ada).get("", "")
+	require.NoError(t, a.call())
+	s.restart(func(c *rp.Config) { c.State = nil })
+	assert.Equal(t, reject.CeremonyInvalid, codeOf(a.again().finish()))
+}
+
+func TestASealedCeremonyKeepsItsTerms(t *testing.T) {
+	verified := func(uv rp.Requirement) func(*rp.Config) { return func(c *rp.Config) { c.UserVerification = uv } }
+	for name, row := range map[string]struct {
+		want  reject.Code
+		spoil func(*site, *attempt)
+	}{
+		"in time":         {"", func(*site, *attempt) { time.Sleep(time.Minute - time.Millisecond) }},
+		"late":            {reject.CeremonyInvalid, func(*site, *attempt) { time.Sleep(time.Minute) }},
+		"another browser": {reject.BrowserMismatch, func(_ *site, a *attempt) { a.browser.Binding = rp.NewBinding() }},
+		"as registration": {reject.PurposeMismatch, func(_ *site, a *attempt) { a.finisher = (*rp.Party).FinishRegistration }},
+		"another handle":  {reject.ChallengeMismatch, func(_ *site, a *attempt) { a.handle = a.browser.get("", "").handle }},
+		"another MAC": {reject.CeremonyInvalid, func(_ *site, a *attempt) {
+			other := a.browser.get("", "").handle
+			a.handle = a.handle[:strings.LastIndex(a.handle, ".")] + other[strings.LastIndex(other, "."):]
+		}},
+		"a node that needs tickets": {reject.CeremonyInvalid, func(s *site, _ *attempt) {
+			s.restart(func(c *rp.Config) { c.RequireTicket = true })
+		}},
+		"a stricter node": {reject.UserNotVerified, func(s *site, _ *attempt) { s.restart(verified(rp.Required)) }},
+		"a laxer node": {reject.UserNotVerified, func(s *site, a *attempt) {
+			s.restart(verified(rp.Required))
+			*a = a.browser.get("", "")
+			s.restart(verified(rp.Preferred))
+		}},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			s := newSite(t, sealing)
+			b := s.enrol(ada)
+			b.NoUserVerification = true
+			a := b.get("", "")
+			row.spoil(s, &a)
+			assert.Equal(t, row.want, codeOf(a.finish()), name)
+		})
+	}
+}
+
+func TestASealedSignInFailsClosedWithItsStores(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newSite(t, sealing, func(c *rp.Config) { c.StoreTimeout = time.Hour })
+		b, shaken := s.enrol(ada), shake(s)
+		a := b.get("", ada.Name)
+		for _, method := range []string{"Secret", "List", "Add"} {
+			s.restart()
+			shaken.before = failing(method)
+			assert.Equal(t, reject.StoreUnavailable, codeOf(a.finish()), method)
+		}
+		shaken.before = func(context.Context, string) error { return nil }
+		require.NoError(t, a.call())
+
+		shaken.before = func(_ context.Context, method string) error {
+			time.Sleep(map[string]time.Duration{"Add": 3 * time.Minute}[method])
+			return nil
+		}
+		assert.Equal(t, reject.CeremonyInvalid, codeOf(a.again().finish()), "the first mark expired during the call")
+	})
+}
+
+func TestASealedHandleShowsNothingOfTheAccount(t *testing.T) {
+	s := newSite(t, sealing)
+	b := s.enrol(ada)
+	assert.Len(t, b.get("", ada.Name).handle, len(b.get("", bob.Name).handle))
+}

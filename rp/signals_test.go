@@ -1,0 +1,170 @@
+package rp_test
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/keystile/keystile/reject"
+	"github.com/keystile/keystile/rp"
+	"github.com/keystile/keystile/store"
+	"github.com/keystile/keystile/testvectors"
+)
+
+// dropped returns the ID that a refusal tells the browser to drop, or "".
+func dropped(_ rp.Receipt, err error) string {
+	passkey, _ := rp.UnknownCredential(err)
+	return passkey.CredentialID
+}
+
+func (s *site) remove(b *browser, owner rp.User) {
+	s.t.Helper()
+	require.NoError(s.t, s.DeletePasskey(ctx, owner.ID, b.newest().ID, rp.DeleteOptions{AllowLast: true}))
+}
+
+func TestOnlyARecordedRemovalDropsAPasskey(t *testing.T) {
+	s := newSite(t)
+	kept, removed := s.enrol(ada), s.enrol(ada)
+	s.remove(removed, ada)
+	_, err := removed.signIn("")
+	assert.ErrorIs(t, err, reject.CredentialUnknown)
+	passkey, ok := rp.UnknownCredential(err)
+	assert.True(t, ok)
+	assert.Equal(t, rp.CredentialRef{RPID: "example.org", CredentialID: encode(removed.newest().ID)}, passkey)
+
+	right := s.config.Credentials
+	s.restart(func(c *rp.Config) { c.Credentials = store.NewMemoryCredentials() })
+	assert.Equal(t, reject.CredentialUnknown, codeOf(kept.signIn("")))
+	assert.Empty(t, dropped(kept.signIn("")), "the wrong store")
+
+	s.restart(func(c *rp.Config) { c.Credentials = struct{ store.Credentials }{right} })
+	assert.Equal(t, reject.CredentialUnknown, codeOf(removed.signIn("")))
+	assert.Empty(t, dropped(removed.signIn("")), "a store that records no removals")
+	receipt, err := kept.signIn("")
+	require.NoError(t, err)
+	signals, err := s.SignInSignals(ctx, receipt)
+	require.NoError(t, err)
+	assert.Empty(t, signals.RemovedCredentials)
+}
+
+type failingRemovals struct{ store.Credentials }
+
+func (failingRemovals) Removed(context.Context, string, []byte) (bool, error) { return true, errDown }
+
+func (failingRemovals) RemovedFrom(context.Context, string, string) ([][]byte, error) {
+	return [][]byte{{1}}, errDown
+}
+
+func TestAFaultInReadingRemovalsSignalsNothing(t *testing.T) {
+	s := newSite(t)
+	kept, removed := s.enrol(ada), s.enrol(ada)
+	s.remove(removed, ada)
+	s.restart(func(c *rp.Config) { c.Credentials = failingRemovals{c.Credentials} })
+	assert.Equal(t, reject.StoreUnavailable, codeOf(removed.signIn("")))
+	assert.Empty(t, dropped(removed.signIn("")))
+	receipt, err := kept.signIn("")
+	require.NoError(t, err)
+	assert.Equal(t, reject.StoreUnavailable, codeOf(s.SignInSignals(ctx, receipt)))
+	assert.Equal(t, reject.StoreUnavailable, codeOf(s.Signals(ctx, ada.ID)))
+}
+
+func TestASignInSignalsItsNamesAndItsAccountsRemovals(t *testing.T) {
+	s := newSite(t)
+	kept, removed := s.enrol(ada), s.enrol(ada)
+	s.remove(removed, ada)
+	s.enrol(bob)
+	s.remove(s.enrol(bob), bob)
+	receipt, err := kept.signIn("")
+	require.NoError(t, err)
+	signals, err := s.SignInSignals(ctx, receipt)
+	require.NoError(t, err)
+	encoded, err := json.Marshal(signals)
+	require.NoError(t, err)
+	assert.JSONEq(t, fmt.Sprintf(`{
+		"currentUserDetails": {"rpId": "example.org", "userId": "MQ", "name": "ada@example.org", "displayName": "Ada"},
+		"removedCredentials": [{"rpId": "example.org", "credentialId": %q}]}`, encode(removed.newest().ID)), string(encoded))
+
+	all, err := s.Signals(ctx, ada.ID)
+	require.NoError(t, err)
+	assert.Equal(t, signals.RemovedCredentials, all.RemovedCredentials)
+}
+
+func TestARefusedRegistrationDropsItsOrphan(t *testing.T) {
+	for want, spoil := range map[reject.Code]func(*site, *attempt){
+		reject.NameTaken:       func(s *site, _ *attempt) { s.enrol(rp.User{ID: "3", Name: ada.Name}) },
+		reject.TicketInvalid:   func(s *site, _ *attempt) { require.NoError(s.t, s.DeletePasskeys(ctx, ada.ID)) },
+		reject.BrowserMismatch: func(_ *site, a *attempt) { a.browser.Binding = rp.NewBinding() },
+		reject.CeremonyInvalid: func(*site, *attempt) { time.Sleep(6*time.Minute - time.Second) },
+		reject.OriginMismatch: func(s *site, a *attempt) {
+			a.browser.onForeignPage(true)
+			a.credential, _ = a.browser.Create(a.options)
+		},
+		reject.Vetoed: func(s *site, _ *attempt) {
+			s.restart(func(c *rp.Config) { c.Veto = func(context.Context, rp.Result) error { return errDown } })
+		},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			s := newSite(t)
+			a := s.browser().create(s.ticket(ada, rp.RegistrationOptions{}))
+			spoil(s, &a)
+			receipt, err := a.finish()
+			assert.Equal(t, want, reject.CodeOf(err))
+			assert.Equal(t, encode(a.browser.newest().ID), dropped(receipt, err), want)
+		})
+	}
+}
+
+// lostReply stores a passkey, and then reports a fault.
+type lostReply struct{ store.Credentials }
+
+func (s lostReply) Insert(ctx context.Context, in store.Insertion) error {
+	return errors.Join(s.Credentials.Insert(ctx, in), errDown)
+}
+
+func TestARegistrationThatMayBeStoredIsNeverDropped(t *testing.T) {
+	s := newSite(t)
+	first := s.browser().create(s.ticket(ada, rp.RegistrationOptions{}))
+	require.NoError(t, first.call())
+
+	right := s.config.Credentials
+	s.restart(func(c *rp.Config) { c.Credentials = store.NewMemoryCredentials() }) // As a standby that lags.
+	assert.Empty(t, dropped(first.finish()), "sent twice")
+	other := s.browser().create(s.ticket(bob, rp.RegistrationOptions{}))
+	other.credential = first.credential
+	assert.Empty(t, dropped(other.finish()), "sent to another ceremony")
+
+	s.restart(func(c *rp.Config) { c.Credentials = lostReply{right} })
+	assert.Empty(t, dropped(s.browser().register(s.ticket(bob, rp.RegistrationOptions{}))), "the reply was lost")
+
+	s.restart(func(c *rp.Config) { c.Credentials = right })
+	shaken := shake(s)
+	for _, method := range []string{"Insert", "Get"} {
+		b := s.browser()
+		b.onForeignPage(method == "Get")
+		a := b.create(s.ticket(ada, rp.RegistrationOptions{}))
+		shaken.before = failing(method)
+		assert.Empty(t, dropped(a.finish()), "%s failed", method)
+		shaken.before = func(context.Context, string) error { return nil }
+	}
+}
+
+func TestARefusalDropsNeitherAnIDInUseNorADecoy(t *testing.T) {
+	s := newSite(t)
+	for _, id := range [][]byte{s.enrol(ada).newest().ID, s.requestOptions("nobody").AllowCredentials[0].ID} {
+		for _, foreign := range []bool{false, true} {
+			b := s.browser()
+			b.onForeignPage(foreign)
+			b.Faults = fault(testvectors.AuthData, "credentialId", id)
+			receipt, err := b.register(s.ticket(bob, rp.RegistrationOptions{}))
+			require.Error(t, err)
+			assert.Empty(t, dropped(receipt, err))
+		}
+	}
+}
