@@ -3,38 +3,35 @@
 package durable
 
 import (
+	"bytes"
 	"cmp"
+	"crypto/rand"
 	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
 )
 
-// WriteFile replaces the file at path. It writes path+".tmp" first, so writers of one path must
-// take turns.
-func WriteFile(path string, data []byte) error {
-	f, err := os.OpenFile(pending(path), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+// ReadFile reads a file that WriteFile may be replacing.
+func ReadFile(path string) ([]byte, error) {
+	f, err := openFile(path, os.O_RDONLY)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	_, err = f.Write(data)
-	if err = cmp.Or(err, f.Sync(), f.Close()); err == nil {
-		err = patiently(func() error { return os.Rename(pending(path), path) })
-	}
-	if err != nil {
-		_ = os.Remove(pending(path)) // It only frees the space; the next write would replace it.
-		return err
-	}
-	return SyncDir(filepath.Dir(path))
+	defer f.Close()
+	data := bytes.NewBuffer(make([]byte, 0, 2048)) // Most files are smaller.
+	_, err = data.ReadFrom(f)
+	return data.Bytes(), err
 }
 
-// ReadFile reads a file that WriteFile may be replacing.
-func ReadFile(path string) (data []byte, err error) {
-	err = patiently(func() error {
-		data, err = os.ReadFile(path)
-		return err
-	})
-	return data, err
+// Probe shows that a new file at path reaches the disk, and removes it. Callers need not take turns.
+func Probe(path string) error {
+	// A page of random bytes needs a block of its own, even where small files are inlined or compressed.
+	page := make([]byte, 4096)
+	_, _ = rand.Read(page) // It never fails.
+	err := writePending(File{path, page}, true)
+	_ = os.Remove(pending(path)) // Another caller may have it open, or have removed it.
+	return err
 }
 
 // Remove removes the file at path, and what an interrupted WriteFile left of its contents.
@@ -82,5 +79,3 @@ func SyncDir(path string) error {
 	}
 	return cmp.Or(err, dir.Close())
 }
-
-func pending(path string) string { return path + ".tmp" }

@@ -8,7 +8,20 @@ import (
 	"syscall"
 )
 
-func openDir(path string) (*os.File, error) { return os.Open(path) }
+// openFile is os.OpenFile less the five system calls with which that tries to poll a file.
+func openFile(path string, flag int) (*os.File, error) {
+	for {
+		fd, err := syscall.Open(path, flag|syscall.O_CLOEXEC, 0o600)
+		if err == nil {
+			return os.NewFile(uintptr(fd), path), nil
+		}
+		if !errors.Is(err, syscall.EINTR) {
+			return nil, &os.PathError{Op: "open", Path: path, Err: err}
+		}
+	}
+}
+
+func openDir(path string) (*os.File, error) { return openFile(path, os.O_RDONLY) }
 
 // cannotSyncDir recognises a file system that has no such operation, as some network mounts.
 func cannotSyncDir(err error) bool {

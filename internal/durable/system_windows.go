@@ -12,6 +12,14 @@ const (
 	errSharingViolation syscall.Errno = 32
 )
 
+func openFile(path string, flag int) (f *os.File, err error) {
+	err = patiently(func() error {
+		f, err = os.OpenFile(path, flag, 0o600)
+		return err
+	})
+	return f, err
+}
+
 // openDir asks for write access, which FlushFileBuffers needs.
 func openDir(path string) (*os.File, error) {
 	name, err := syscall.UTF16PtrFromString(path)
@@ -19,7 +27,8 @@ func openDir(path string) (*os.File, error) {
 		return nil, &os.PathError{Op: "open", Path: path, Err: err}
 	}
 	const shared = syscall.FILE_SHARE_READ | syscall.FILE_SHARE_WRITE | syscall.FILE_SHARE_DELETE
-	handle, err := syscall.CreateFile(name, syscall.GENERIC_WRITE, shared, nil, syscall.OPEN_EXISTING, syscall.FILE_FLAG_BACKUP_SEMANTICS, 0)
+	handle, err := syscall.CreateFile(name, syscall.GENERIC_WRITE, shared, nil,
+		syscall.OPEN_EXISTING, syscall.FILE_FLAG_BACKUP_SEMANTICS, 0)
 	if err != nil {
 		return nil, &os.PathError{Op: "open", Path: path, Err: err}
 	}

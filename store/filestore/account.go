@@ -3,40 +3,41 @@ package filestore
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"slices"
 
-	"github.com/keystile/keystile/internal/durable"
 	"github.com/keystile/keystile/store"
 )
 
 // An account is the passkeys in one file, oldest first. It is empty if there is no file.
 type account []store.Record
 
+type accountFile struct {
+	header
+	Passkeys account `json:"passkeys"`
+	// Removed lists the credential IDs that the account has lost, oldest first. Each counts only while
+	// its removal file does.
+	Removed [][]byte `json:"removed,omitempty"`
+}
+
 func (s *Store) readAccount(at address) (account, error) {
+	file, err := s.readAccountFile(at)
+	return file.Passkeys, err
+}
+
+func (s *Store) readAccountFile(at address) (accountFile, error) {
 	var file accountFile
 	if found, err := s.read(at, &file); !found {
-		return nil, err
+		return accountFile{header: current}, err
 	}
 	if len(file.Passkeys) == 0 {
-		return nil, damaged(s.path(at), errors.New("it has no passkeys"))
+		return accountFile{}, damaged(s.path(at), errors.New("it has no passkeys"))
 	}
 	for _, r := range file.Passkeys {
 		if accounts.at(r.RPID, r.Owner.ID) != at {
-			return nil, damaged(s.path(at), errors.New("it holds a passkey of another account"))
+			return accountFile{}, damaged(s.path(at), errors.New("it holds a passkey of another account"))
 		}
 	}
-	return file.Passkeys, nil
-}
-
-func (s *Store) writeAccount(at address, a account) error {
-	if len(a) > 0 {
-		return s.write(at, accountFile{current, a})
-	}
-	if err := durable.Remove(s.path(at)); err != nil {
-		return fmt.Errorf("filestore: %w", err)
-	}
-	return nil
+	return file, nil
 }
 
 // position returns the place of the passkey with the ID, or -1.
@@ -44,7 +45,9 @@ func (a account) position(id []byte) int {
 	return slices.IndexFunc(a, func(r store.Record) bool { return bytes.Equal(r.ID, id) })
 }
 
-// indexes returns the addresses of the index files that must lead to the account.
+func (a account) claims(index address) bool { return slices.Contains(a.indexes(), index) }
+
+// indexes returns the index files that must lead to the account: the name's, then each passkey's.
 func (a account) indexes() []address {
 	if len(a) == 0 {
 		return nil

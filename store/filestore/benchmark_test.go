@@ -1,11 +1,9 @@
 package filestore
 
 import (
-	"encoding/json"
+	"errors"
 	"fmt"
 	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"runtime"
 	"strconv"
 	"sync/atomic"
@@ -24,22 +22,25 @@ func numbered(i int) store.Record {
 	return r
 }
 
-// fill writes accounts as Insert does, but without waiting for the disk.
 func fill(b *testing.B, s *Store, from, to int) {
+	var batch []store.Insertion
 	for i := from; i < to; i++ {
-		a := account{numbered(i)}
-		owner := accounts.at(rpID, a[0].Owner.ID)
-		files := map[address]any{owner: accountFile{current, a}}
-		for _, index := range a.indexes() {
-			files[index] = indexFile{current, owner.String()}
-		}
-		for at, file := range files {
-			data, err := json.Marshal(file)
-			require.NoError(b, err)
-			require.NoError(b, os.MkdirAll(filepath.Dir(s.path(at)), 0o700))
-			require.NoError(b, os.WriteFile(s.path(at), data, 0o600))
+		if batch = append(batch, store.Insertion{Record: numbered(i)}); len(batch) == maxBatch || i == to-1 {
+			require.NoError(b, errors.Join(s.InsertBatch(b.Context(), batch)...))
+			batch = nil
 		}
 	}
+}
+
+// BenchmarkInsert reports the time for each passkey, alone and in batches.
+func BenchmarkInsert(b *testing.B) {
+	b.Run("alone", func(b *testing.B) {
+		s := mustOpen(b, b.TempDir())
+		for i := 0; b.Loop(); i++ {
+			fill(b, s, i, i+1)
+		}
+	})
+	b.Run("batches", func(b *testing.B) { fill(b, mustOpen(b, b.TempDir()), 0, b.N); b.StopTimer() })
 }
 
 // BenchmarkLookup reports the time at each size as a ratio to the first, and all the memory that the

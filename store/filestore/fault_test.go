@@ -30,6 +30,10 @@ func become(text string) func([]byte) []byte {
 	return func([]byte) []byte { return []byte(text) }
 }
 
+func point(t *testing.T, s *Store, index, owner address) {
+	require.NoError(t, s.write(map[address]any{index: indexFile{current, owner.String()}}))
+}
+
 func errorOf[T any](_ T, err error) error { return err }
 
 func isFault(t *testing.T, err error, words ...string) {
@@ -196,8 +200,8 @@ func holdsOnly(t *testing.T, s *Store, r store.Record) {
 func TestWhatACrashLeavesBehindDoesNotCount(t *testing.T) {
 	s := mustOpen(t, t.TempDir())
 	ada, owner := add(t, s, "ada", "a"), accounts.at(rpID, "ada")
-	require.NoError(t, s.point(names.at(rpID, "new"), owner))
-	require.NoError(t, s.point(credentials.at(rpID, "n"), accounts.at(rpID, "gone")))
+	point(t, s, names.at(rpID, "new"), owner)
+	point(t, s, credentials.at(rpID, "n"), accounts.at(rpID, "gone"))
 	require.NoError(t, os.WriteFile(s.path(owner)+".tmp", bytes.Repeat([]byte("half a write"), 100), 0o600))
 	holdsOnly(t, s, ada)
 	require.NoError(t, use(t.Context(), s, ada, 1))

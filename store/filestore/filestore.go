@@ -17,24 +17,34 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/keystile/keystile/internal/durable"
 	"github.com/keystile/keystile/store"
 )
 
-// A Store is a folder of passkeys. It implements [store.Credentials].
+// A Store is a folder of passkeys. It implements [store.Credentials] and its optional interfaces.
 //
 // Each account is one file, and replacing that file is the moment at which a change happens. Index
 // files lead to it from a credential ID or a name, and count only while the account agrees. They
 // are written before the account gains the ID or name and removed after it has lost it, so the
 // most that a crash leaves behind is an index file that does not count.
 type Store struct {
-	dir    string
-	secret []byte
-	turns  [shards]chan struct{}
+	dir     string
+	secret  []byte
+	turns   [shards]chan struct{}
+	created bool
+	// swept is when each shard's removals were last swept. The shard's lock guards it.
+	swept [shards]time.Time
 }
 
-var _ store.Credentials = (*Store)(nil)
+var _ interface {
+	store.Credentials
+	store.Removals
+	store.Batches
+	store.Prober
+	store.Checker
+} = (*Store)(nil)
 
 // headFile marks a folder as a store. It is written last when a store is made.
 type headFile struct {
@@ -57,13 +67,34 @@ func Open(dir string) (*Store, error) {
 	return s, nil
 }
 
+// OpenExisting is [Open] for a caller that must create nothing, such as a backup or a check. It also
+// opens a store that has lost an index folder or its secret; the calls that need those then fail.
+func OpenExisting(dir string) (*Store, error) {
+	s, err := newStore(dir)
+	if err == nil {
+		err = s.checkFolder(accounts)
+	}
+	if err == nil {
+		if s.secret, err = s.readHead(); errors.Is(err, fs.ErrNotExist) || errors.Is(err, errDamaged) {
+			return s, nil
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("filestore: cannot open %q: %w", dir, err)
+	}
+	return s, nil
+}
+
 // Exists reports whether dir holds a store, for a caller that must not make one.
 func Exists(dir string) bool {
 	_, err := os.Stat(filepath.Join(dir, string(accounts)))
 	return !errors.Is(err, fs.ErrNotExist)
 }
 
-func open(dir string) (*Store, error) {
+// Created reports whether [Open] made the store, as it also does when the folder's name is mistyped.
+func (s *Store) Created() bool { return s.created }
+
+func newStore(dir string) (*Store, error) {
 	if dir == "" {
 		return nil, errors.New("the folder's name is empty")
 	}
@@ -75,31 +106,40 @@ func open(dir string) (*Store, error) {
 	for i := range s.turns {
 		s.turns[i] = make(chan struct{}, 1)
 	}
-	if err = s.readHead(); errors.Is(err, fs.ErrNotExist) {
+	return s, nil
+}
+
+func open(dir string) (*Store, error) {
+	s, err := newStore(dir)
+	if err != nil {
+		return nil, err
+	}
+	if s.secret, err = s.readHead(); errors.Is(err, fs.ErrNotExist) {
 		err = s.create()
 	}
 	if err != nil {
 		return nil, err
 	}
-	for _, kind := range folders {
-		if err := s.checkFolder(kind); err != nil {
-			return nil, err
-		}
+	if err := s.checkFolder(accounts); err != nil {
+		return nil, err
+	}
+	if err := s.checkFolders(); err != nil {
+		return nil, fmt.Errorf("%w; keystile check --repair rebuilds it", err)
 	}
 	return s, nil
 }
 
-func (s *Store) readHead() error {
+func (s *Store) headPath() string { return filepath.Join(s.dir, headName) }
+
+func (s *Store) readHead() (secret []byte, err error) {
 	var head headFile
-	path := filepath.Join(s.dir, headName)
-	if err := readJSON(path, &head); err != nil {
-		return err
+	if err := readJSON(s.headPath(), &head); err != nil {
+		return nil, err
 	}
 	if len(head.Secret) != secretSize {
-		return damaged(path, errors.New("it has no secret"))
+		return nil, damaged(s.headPath(), errors.New("it has no secret"))
 	}
-	s.secret = head.Secret
-	return nil
+	return head.Secret, nil
 }
 
 func (s *Store) create() error {
@@ -111,23 +151,33 @@ func (s *Store) create() error {
 		return err
 	}
 	defer unlock()
-	if err := s.readHead(); !errors.Is(err, fs.ErrNotExist) {
+	if s.secret, err = s.readHead(); !errors.Is(err, fs.ErrNotExist) {
 		return err // Another process was first.
 	}
-	for _, kind := range folders {
-		if err := durable.Mkdir(filepath.Join(s.dir, string(kind))); err != nil {
-			return err
+	used, err := os.ReadDir(s.folderPath(accounts))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	// Beside old accounts, a new index folder would make every name and credential ID look free.
+	if s.created = len(used) == 0; s.created {
+		for _, kind := range folders {
+			if err := durable.Mkdir(s.folderPath(kind)); err != nil {
+				return err
+			}
 		}
 	}
 	s.secret = make([]byte, secretSize)
 	_, _ = rand.Read(s.secret) // It never fails.
-	return writeJSON(filepath.Join(s.dir, headName), headFile{current, s.secret})
+	return writeJSON(s.headPath(), headFile{current, s.secret})
 }
 
 // Secret implements [store.Credentials].
 func (s *Store) Secret(ctx context.Context) ([]byte, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
+	}
+	if s.secret == nil {
+		return s.readHead()
 	}
 	return bytes.Clone(s.secret), nil
 }

@@ -115,7 +115,7 @@ func TestFilesArePrivateAndNamedByHashes(t *testing.T) {
 	}
 }
 
-func TestDeletingAnAccountLeavesNoFile(t *testing.T) {
+func TestDeletingAnAccountLeavesNothingPersonal(t *testing.T) {
 	s := mustOpen(t, t.TempDir())
 	add(t, s, "ada", "a")
 	add(t, s, "ada", "b")
@@ -123,7 +123,12 @@ func TestDeletingAnAccountLeavesNoFile(t *testing.T) {
 	require.NoError(t, os.WriteFile(s.path(accounts.at(rpID, "ada"))+".tmp", []byte("ada"), 0o600))
 	require.NoError(t, s.DeleteAccount(t.Context(), rpID, "ada"))
 	for path := range walk(t, s) {
-		assert.False(t, strings.Contains(path, ".json") && path != headName, path)
+		if strings.Contains(path, ".json") && path != headName {
+			assert.Regexp(t, `^removals/.*\.json$`, path)
+			data, err := os.ReadFile(filepath.Join(s.dir, path))
+			require.NoError(t, err)
+			assert.Regexp(t, `^{"version":1,"removedAt":"[-0-9T:.]+Z"}\n$`, string(data))
+		}
 	}
 }
 

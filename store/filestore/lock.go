@@ -35,8 +35,7 @@ func (s *Store) lock(ctx context.Context, needed ...shard) (unlock func(), err e
 			release()
 		}
 	}
-	slices.Sort(needed)
-	for _, one := range slices.Compact(needed) {
+	for _, one := range slices.Compact(slices.Sorted(slices.Values(needed))) {
 		path := filepath.Join(s.dir, "locks", one.String())
 		release, err := lockShard(ctx, s.turns[one], path)
 		if err != nil {

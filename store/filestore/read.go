@@ -2,14 +2,7 @@ package filestore
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"io/fs"
 	"iter"
-	"os"
-	"path/filepath"
-	"slices"
-	"strings"
 
 	"github.com/keystile/keystile/store"
 )
@@ -63,18 +56,14 @@ func (s *Store) All(ctx context.Context) iter.Seq2[store.Record, error] {
 
 // yieldShard reports whether to go on.
 func (s *Store) yieldShard(ctx context.Context, in shard, yield func(store.Record, error) bool) bool {
-	files, err := listFolder(filepath.Join(s.dir, string(accounts), in.String()))
+	files, _, err := s.listShard(accounts, in)
 	if err != nil {
 		return yield(store.Record{}, err)
 	}
-	for _, name := range files {
+	for _, at := range files {
 		if err := ctx.Err(); err != nil {
 			yield(store.Record{}, err)
 			return false
-		}
-		at, ok := parseAccountAddress(strings.TrimSuffix(name, ".json"))
-		if !ok || name != at.String()+".json" || at.shard() != in {
-			continue // A write in progress, or somebody's copy.
 		}
 		a, err := s.readAccount(at)
 		if err != nil && !yield(store.Record{}, err) {
@@ -87,24 +76,4 @@ func (s *Store) yieldShard(ctx context.Context, in shard, yield func(store.Recor
 		}
 	}
 	return true
-}
-
-// listFolder looks twice, because some file systems skip or repeat a file that is replaced while
-// they list it.
-func listFolder(dir string) ([]string, error) {
-	var files []string
-	for range 2 {
-		entries, err := os.ReadDir(dir)
-		if errors.Is(err, fs.ErrNotExist) {
-			return nil, nil
-		}
-		if err != nil {
-			return nil, fmt.Errorf("filestore: %w", err)
-		}
-		for _, entry := range entries {
-			files = append(files, entry.Name())
-		}
-	}
-	slices.Sort(files)
-	return slices.Compact(files), nil
 }
