@@ -4,5 +4,5 @@ package conform
 
 import "os/exec"
 
-// killWithChildren leaves the default, which ends the command alone.
-func killWithChildren(*exec.Cmd) {}
+// KillWithChildren leaves the default, which ends the command alone.
+func KillWithChildren(*exec.Cmd) {}

@@ -39,7 +39,7 @@ func start(ctx context.Context, command []string, cases []Case) (*process, error
 	output, sink := io.Pipe()
 	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = io.MultiReader(questions...), sink, &p.stderr, 5*time.Second
-	killWithChildren(cmd)
+	KillWithChildren(cmd)
 	if err := cmd.Start(); err != nil {
 		cancel()
 		return nil, fmt.Errorf("starting the verifier: %w", err)

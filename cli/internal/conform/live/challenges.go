@@ -1,0 +1,239 @@
+package live
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/keystile/keystile/cli/internal/conform/remote"
+	tv "github.com/keystile/keystile/testvectors"
+)
+
+// The scripts of this file misuse challenges. Unless one says otherwise, it holds for both ceremonies.
+
+func challengesAreRandom(s *scene) {
+	const samples, leastVarying = 8, 8
+	v := s.newVisitor(firstCount)
+	var seen [][]byte
+	for range samples {
+		if s.kind == tv.Registration {
+			v.name = s.newName() // A server may keep a name for the first browser that asks.
+		}
+		challenge := s.begin(newBrowser(), s.kind, v.name).challenge
+		if s.err == nil && slices.ContainsFunc(seen, func(old []byte) bool { return bytes.Equal(old, challenge) }) {
+			s.prove("gave two browsers the same challenge")
+			return
+		}
+		seen = append(seen, challenge)
+	}
+	varying := 0
+	for i, first := range seen[0] {
+		if slices.ContainsFunc(seen, func(other []byte) bool { return i >= len(other) || other[i] != first }) {
+			varying++
+		}
+	}
+	if s.err == nil && varying < min(leastVarying, len(seen[0])) {
+		s.prove(fmt.Sprintf("gave %d challenges that differ in only %d of their bytes", samples, varying))
+	}
+}
+
+func challengeIsLongEnough(s *scene) {
+	if c := s.begin(newBrowser(), s.kind, s.newVisitor(firstCount).name); s.err == nil && len(c.challenge) < 16 {
+		s.prove(fmt.Sprintf("gave a challenge of %d bytes", len(c.challenge)))
+	}
+}
+
+// withNoChallengePending finds a server that skips the comparison, or compares with nothing, when it has
+// no challenge for the browser.
+func withNoChallengePending(what string, fault tv.Fault) script {
+	return func(s *scene) {
+		v := s.newVisitor(firstCount)
+		c := s.begin(newBrowser(), s.kind, v.name)
+		s.control("an honest response", s.finish(c, s.respond(v, c, c.challenge)))
+		s.mustRefuse(what+" after the ceremony had ended", s.finish(c, s.respond(v, c, nil, fault)))
+		c.browser, c.handle = newBrowser(), nil
+		s.mustRefuse(what+" from a browser that had asked for no options", s.finish(c, s.respond(v, c, nil, fault)))
+	}
+}
+
+var unissuedChallenges = []script{
+	withNoChallengePending("a made-up challenge", tv.Set(tv.ClientData, "challenge", bytes.Repeat([]byte{7}, 32))),
+	withNoChallengePending("an empty challenge", tv.Set(tv.ClientData, "challenge", "")),
+	withNoChallengePending("client data without a challenge", tv.Remove(tv.ClientData, "challenge")),
+}
+
+// replayed sends a sign-in twice. The passkey does not count, for a counter would hide the fault.
+func replayed(s *scene) {
+	s.require(s.kind == tv.Authentication && s.takesZeroCounts, "the server takes no passkey without a counter")
+	p := s.enrol(0)
+	c := s.begin(newBrowser(), tv.Authentication, p.user)
+	response := s.assert(p, c.challenge)
+	s.control("an honest sign-in", s.finish(c, response))
+	s.mustRefuse("the same response twice", s.finish(c, response))
+}
+
+func signedAgain(s *scene) {
+	v := s.newVisitor(firstCount)
+	c := s.begin(newBrowser(), s.kind, v.name)
+	captured := c.in(c.browser.Clone())
+	s.control("an honest response", s.finish(c, s.respond(v, c, c.challenge)))
+	again := s.finish(c, s.respond(v, c, c.challenge))
+	if s.mustRefuse("a second response to a challenge that had been used", again); !again.Accepted {
+		s.mustRefuse("a used challenge, sent with the cookies of the first response",
+			s.finish(captured, s.respond(v, c, c.challenge)))
+	}
+}
+
+func usedChallengeInANewCeremony(s *scene) {
+	v := s.newVisitor(firstCount)
+	first := s.begin(newBrowser(), s.kind, v.name)
+	s.control("an honest response", s.finish(first, s.respond(v, first, first.challenge)))
+	if s.kind == tv.Registration {
+		v.name = s.newName()
+	}
+	var second ceremony
+	s.optionally("a browser gets one ceremony", func() { second = s.begin(first.browser, s.kind, v.name) })
+	s.mustRefuse("a used challenge in the browser's next ceremony", s.finish(second, s.respond(v, second, first.challenge)))
+}
+
+// secondTry answers a challenge honestly after a response with a fault was refused.
+func secondTry(what string, fault tv.Fault) script {
+	return func(s *scene) {
+		v := s.newVisitor(firstCount)
+		wish := remote.Wish{Ceremony: s.kind, Username: v.name, Attest: s.model.attests(), OneTry: true}
+		c := s.beginWith(newBrowser(), wish)
+		s.require(!s.finish(c, s.respond(v, c, c.challenge, fault)).Accepted, "the first try was not refused")
+		s.mustRefuse("a second try after "+what, s.finish(c, s.respond(v, c, c.challenge)))
+	}
+}
+
+// raced sends several responses to one challenge at once.
+func raced(s *scene) {
+	const racers = 6
+	count := uint32(firstCount)
+	if s.takesZeroCounts {
+		count = 0
+	}
+	v := s.newVisitor(count)
+	c := s.begin(newBrowser(), s.kind, v.name)
+	var responses [racers][]byte
+	for i := range responses {
+		responses[i] = s.respond(v, c, c.challenge)
+	}
+	if s.err != nil {
+		return
+	}
+	var answers [racers]remote.Answer
+	var errs [racers]error
+	var running sync.WaitGroup
+	start := make(chan struct{})
+	for i, response := range responses {
+		browser := c.browser.Clone()
+		running.Go(func() {
+			<-start
+			answers[i], errs[i] = s.api.Finish(remote.Burst(s.ctx), browser, c.kind, c.handle, response)
+		})
+	}
+	close(start)
+	running.Wait()
+	winners := 0
+	for i := range answers {
+		if s.keep(answers[i], errs[i]).Accepted {
+			winners++
+		}
+	}
+	if winners > 1 {
+		s.prove("accepted more than one of the responses that were sent at once for one challenge")
+	}
+}
+
+// mustRefuseWith finishes a ceremony with the challenge of another. Where ceremonies have handles, it
+// tries the other's handle too.
+func (s *scene) mustRefuseWith(what string, v visitor, own, other ceremony) {
+	s.require(!bytes.Equal(own.challenge, other.challenge), "the two ceremonies have the same challenge")
+	answer := s.finish(own, s.respond(v, own, other.challenge))
+	if !answer.Accepted && other.handle != nil {
+		own.handle = other.handle
+		answer = s.finish(own, s.respond(v, own, other.challenge))
+	}
+	s.mustRefuse(what, answer)
+}
+
+// challengeOfAnotherUser has one user sign in with the challenge that was issued for another.
+func challengeOfAnotherUser(sameBrowser, ownFirst bool) script {
+	return func(s *scene) {
+		ada, bob := s.newVisitor(firstCount), s.newVisitor(firstCount)
+		adas, bobs := newBrowser(), newBrowser()
+		if sameBrowser {
+			bobs = adas
+		}
+		var own ceremony
+		if ownFirst {
+			own = s.begin(bobs, s.kind, bob.name)
+		}
+		other := s.begin(adas, s.kind, ada.name)
+		if !ownFirst {
+			own = s.begin(bobs, s.kind, bob.name)
+		}
+		s.require(other.hasAllowList, "the options are for no user in particular")
+		s.mustRefuseWith("one user's passkey for a challenge that was issued to another user", bob, own, other)
+	}
+}
+
+const noCookies = "the server sets no cookie, so it cannot tell browsers apart"
+
+// challengeOfAnotherBrowser uses the earlier of two challenges: a server that keeps one for each user
+// rightly takes the later from either browser.
+func challengeOfAnotherBrowser(s *scene) {
+	v := s.newVisitor(firstCount)
+	other := s.begin(newBrowser(), s.kind, v.name)
+	s.require(other.browser.HasCookies(), noCookies)
+	if s.kind == tv.Registration {
+		v.name = s.newName()
+	}
+	own := s.begin(newBrowser(), s.kind, v.name)
+	s.mustRefuseWith("a challenge that was issued to another browser", v, own, other)
+}
+
+func finishedWithoutCookies(s *scene) {
+	v := s.newVisitor(firstCount)
+	c := s.begin(newBrowser(), s.kind, v.name)
+	s.require(c.browser.HasCookies(), noCookies)
+	s.mustRefuse("a response without the cookies of the browser that began the ceremony",
+		s.finish(c.in(newBrowser()), s.respond(v, c, c.challenge)))
+}
+
+func finishedByAnybody(s *scene) {
+	v := s.newVisitor(firstCount)
+	if c := s.begin(newBrowser(), s.kind, v.name); !c.browser.HasCookies() {
+		s.mustRefuse("a response from another browser, having set no cookie",
+			s.finish(c.in(newBrowser()), s.respond(v, c, c.challenge)))
+	}
+}
+
+// challengeOfTheOtherCeremony begins both ceremonies in one browser, and finishes the scene's kind with
+// the other's challenge. The registration is for the user who signs in, or for a new name.
+func challengeOfTheOtherCeremony(sameUser, ownFirst bool) script {
+	return func(s *scene) {
+		browser := newBrowser()
+		p := s.register(s.begin(browser, tv.Registration, s.newName()), s.model, firstCount)
+		names := map[tv.Ceremony]string{tv.Authentication: p.user, tv.Registration: s.newName()}
+		otherKind := map[tv.Ceremony]tv.Ceremony{tv.Authentication: tv.Registration, tv.Registration: tv.Authentication}[s.kind]
+		var own, other ceremony
+		s.optionally("the server does not begin both ceremonies in one browser", func() {
+			if sameUser {
+				names[tv.Registration] = p.user
+				s.signIn(browser, p)
+			}
+			if ownFirst {
+				own = s.begin(browser, s.kind, names[s.kind])
+			}
+			other = s.begin(browser, otherKind, names[otherKind])
+			if !ownFirst {
+				own = s.begin(browser, s.kind, names[s.kind])
+			}
+		})
+		s.mustRefuseWith("a challenge that was issued for "+string(otherKind), visitor{p.user, p}, own, other)
+	}
+}

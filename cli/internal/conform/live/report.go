@@ -1,0 +1,206 @@
+package live
+
+import (
+	"encoding/json"
+	"encoding/xml"
+	"fmt"
+	"io"
+	"strings"
+
+	tv "github.com/keystile/keystile/testvectors"
+)
+
+// An outcome is how a check ended.
+type outcome string
+
+const (
+	passed        outcome = "passed"
+	failed        outcome = "failed"
+	noted         outcome = "noted" // It found a fault that does not fail the run.
+	notApplicable outcome = "not_applicable"
+	skipped       outcome = "skipped"
+	unchecked     outcome = "unchecked" // The server gave no verdict, or a control failed.
+)
+
+// A Finding is one fault of the server.
+type Finding struct {
+	Name  string   `json:"name"`
+	Basis tv.Basis `json:"basis"`
+	// Section and Step are those of WebAuthn Level 3.
+	Section string `json:"section"`
+	Step    string `json:"step,omitempty"`
+	Allows  string `json:"allows"`
+	Fix     string `json:"fix"`
+	// Evidence says what the server did.
+	Evidence []string `json:"evidence"`
+}
+
+// A Report is the outcome of a run.
+type Report struct {
+	OK       bool      `json:"ok"`
+	Failures []Finding `json:"failures"`
+	// Notes are the findings that do not fail the run.
+	Notes []Finding `json:"notes"`
+	// Troubles say what could not be checked, and why. They fail the run too.
+	Troubles []string `json:"troubles"`
+	Checks   []result `json:"checks"`
+	Requests int      `json:"requests"`
+}
+
+type result struct {
+	Name    string  `json:"name"`
+	Outcome outcome `json:"outcome"`
+	Reason  string  `json:"reason,omitempty"`
+	finding Finding
+}
+
+func newReport() *Report {
+	return &Report{Failures: []Finding{}, Notes: []Finding{}, Troubles: []string{}}
+}
+
+func (r *Report) add(c *check, o outcome, reason string) {
+	r.Checks = append(r.Checks, result{c.Name, o, reason, c.Finding})
+	switch o {
+	case failed:
+		r.Failures = append(r.Failures, c.Finding)
+	case noted:
+		r.Notes = append(r.Notes, c.Finding)
+	case unchecked:
+		r.Troubles = append(r.Troubles, c.Name+": "+reason)
+	}
+}
+
+func (r *Report) count(outcomes ...outcome) (n int) {
+	for _, c := range r.Checks {
+		for _, o := range outcomes {
+			if c.Outcome == o {
+				n++
+			}
+		}
+	}
+	return n
+}
+
+// WriteJSON writes the report as one JSON object.
+func (r *Report) WriteJSON(w io.Writer) error {
+	out := json.NewEncoder(w)
+	out.SetIndent("", "  ")
+	return out.Encode(r)
+}
+
+// WriteText writes what matters most last, where it stays on the screen.
+func (r *Report) WriteText(w io.Writer) error {
+	var out strings.Builder
+	list := func(title string, lines []string) {
+		if len(lines) > 0 {
+			fmt.Fprintf(&out, "%s:\n  %s\n\n", title, strings.Join(lines, "\n  "))
+		}
+	}
+	var notRun, notes []string
+	for _, c := range r.Checks {
+		if c.Outcome == notApplicable || c.Outcome == skipped {
+			notRun = append(notRun, c.Name+": "+c.Reason)
+		}
+	}
+	for _, f := range r.Notes {
+		notes = append(notes, fmt.Sprintf("%s (%s): %s", f.Name, f.source(), summary(f.Evidence, 1)[0]))
+	}
+	list("Not applicable, or skipped", notRun)
+	list("Notes, which do not fail the run (--json has them in full)", notes)
+	list("Failures of policy", r.describe(tv.Policy))
+	list("Failures that breach the specification", r.describe(tv.Specification))
+	list("Trouble, which leaves the test incomplete", r.Troubles)
+	fmt.Fprintf(&out, "%s: %d passed, %d failed, %d noted, %d not applicable, %d skipped, %d unchecked; %d requests\n",
+		map[bool]string{true: "PASS", false: "FAIL"}[r.OK], r.count(passed), r.count(failed), r.count(noted),
+		r.count(notApplicable), r.count(skipped), r.count(unchecked), r.Requests)
+	_, err := io.WriteString(w, out.String())
+	return err
+}
+
+func (r *Report) describe(basis tv.Basis) (lines []string) {
+	for _, f := range r.Failures {
+		if f.Basis == basis {
+			lines = append(lines, fmt.Sprintf("%s (%s)", f.Name, f.source()))
+			for _, line := range f.lines(5) {
+				lines = append(lines, "  "+line)
+			}
+		}
+	}
+	return lines
+}
+
+func (f Finding) source() string {
+	if f.Step == "" {
+		return fmt.Sprintf("%s, section %s", f.Basis, f.Section)
+	}
+	return fmt.Sprintf("%s, section %s step %s", f.Basis, f.Section, f.Step)
+}
+
+func (f Finding) lines(mostEvidence int) []string {
+	lines := []string{f.Allows, "Fix: " + f.Fix}
+	for _, evidence := range summary(f.Evidence, mostEvidence) {
+		lines = append(lines, "- "+evidence)
+	}
+	return lines
+}
+
+// summary returns the first lines, and says on the last of them how many it left out.
+func summary(lines []string, most int) []string {
+	if len(lines) <= most {
+		return lines
+	}
+	return append(lines[:most-1:most-1], fmt.Sprintf("%s (and %d more)", lines[most-1], len(lines)-most))
+}
+
+type junitSuite struct {
+	XMLName  xml.Name    `xml:"testsuite"`
+	Name     string      `xml:"name,attr"`
+	Tests    int         `xml:"tests,attr"`
+	Failures int         `xml:"failures,attr"`
+	Errors   int         `xml:"errors,attr"`
+	Skipped  int         `xml:"skipped,attr"`
+	Cases    []junitCase `xml:"testcase"`
+}
+
+type junitCase struct {
+	Name    string        `xml:"name,attr"`
+	Class   tv.Basis      `xml:"classname,attr"`
+	Failure *junitMessage `xml:"failure"`
+	Error   *junitMessage `xml:"error"`
+	Skipped *junitMessage `xml:"skipped"`
+	Output  string        `xml:"system-out,omitempty"`
+}
+
+type junitMessage struct {
+	Message string `xml:"message,attr"`
+	Text    string `xml:",chardata"`
+}
+
+// WriteJUnit writes a test case for each check. A note is the output of a case that passes.
+func (r *Report) WriteJUnit(w io.Writer) error {
+	suite := junitSuite{
+		Name: "keystile conform", Tests: len(r.Checks),
+		Failures: r.count(failed), Errors: r.count(unchecked), Skipped: r.count(notApplicable, skipped),
+	}
+	for _, c := range r.Checks {
+		f := c.finding
+		one := junitCase{Name: c.Name, Class: f.Basis}
+		text := f.source() + "\n" + strings.Join(f.lines(len(f.Evidence)), "\n")
+		switch c.Outcome {
+		case failed:
+			one.Failure = &junitMessage{f.Allows, text}
+		case noted:
+			one.Output = text
+		case unchecked:
+			one.Error = &junitMessage{Message: c.Reason}
+		case notApplicable, skipped:
+			one.Skipped = &junitMessage{Message: c.Reason}
+		}
+		suite.Cases = append(suite.Cases, one)
+	}
+	data, err := xml.MarshalIndent(suite, "", "  ")
+	if err == nil {
+		_, err = fmt.Fprintf(w, "%s%s\n", xml.Header, data)
+	}
+	return err
+}
