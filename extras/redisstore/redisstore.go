@@ -8,6 +8,10 @@
 // The client must read from primaries, as it does by default. Redis replicates asynchronously, so a
 // failover can lose the last moment's changes: a new entry may vanish, and a taken one may return
 // until it expires. Where that is too much, keep the state in the database with package sqlstore.
+//
+// None of Redis's eviction policies can tell a stranger's entry from a signed-in user's. So a Store
+// keeps strangers from filling Redis: it removes the oldest anonymous entries that it has added when
+// Redis has used three quarters of its maxmemory, which it learns from INFO, and past 100,000 of them.
 package redisstore
 
 import (
@@ -37,70 +41,102 @@ type Store struct {
 	client  redis.UniversalClient
 	prefix  string
 	timeout time.Duration
+
+	anonymous *ledger
 }
 
 // New returns a store that uses the client. It does not connect.
 func New(client redis.UniversalClient, c Config) *Store {
-	return &Store{client: client, prefix: cmp.Or(c.Prefix, "keystile:"), timeout: cmp.Or(c.Timeout, 5*time.Second)}
+	return &Store{
+		client:    client,
+		prefix:    cmp.Or(c.Prefix, "keystile:"),
+		timeout:   cmp.Or(c.Timeout, 5*time.Second),
+		anonymous: &ledger{limit: maxAnonymous},
+	}
 }
 
 // Add stores an entry, or fails with [store.ErrDuplicate] if a live one has its key.
 func (s *Store) Add(ctx context.Context, e store.Entry) error {
+	ctx, cancel := context.WithTimeout(ctx, s.timeout)
+	defer cancel()
+	err := s.set(ctx, e)
+	for redis.IsOOMError(err) && s.evict(ctx, s.anonymous.takeOldest(checkEvery, 0)) {
+		err = s.set(ctx, e)
+	}
+	if err == nil && e.Anonymous && s.anonymous.record(e) {
+		s.makeRoom(ctx, e.Key)
+	}
+	return err
+}
+
+func (s *Store) set(ctx context.Context, e store.Entry) error {
 	expiry := []any{"px", e.TTL.Milliseconds()}
 	if e.TTL < time.Millisecond { // Redis refuses such a lifetime, but takes a time in the past.
 		expiry = []any{"pxat", 1}
 	}
-	cmd := redis.NewStringCmd(ctx, append([]any{"set", s.key(e.Key), e.Value, "nx"}, expiry...)...)
-	return s.process(ctx, once{cmd}, store.ErrDuplicate)
+	_, err := s.run(ctx, store.ErrDuplicate, append([]any{"set", s.key(e.Key), e.Value, "nx"}, expiry...)...)
+	return err
 }
 
 // Get returns an entry's value, or [store.ErrNotFound].
 func (s *Store) Get(ctx context.Context, key store.Key) ([]byte, error) {
-	cmd := redis.NewStringCmd(ctx, "get", s.key(key))
-	if err := s.process(ctx, cmd, store.ErrNotFound); err != nil {
-		return nil, err
-	}
-	return []byte(cmd.Val()), nil
+	return s.run(ctx, store.ErrNotFound, "get", s.key(key))
 }
 
 // Take removes an entry and returns its value, in one command. Of racing callers one gets the
 // value, and the others [store.ErrNotFound].
 func (s *Store) Take(ctx context.Context, key store.Key) ([]byte, error) {
-	cmd := redis.NewStringCmd(ctx, "getdel", s.key(key))
-	if err := s.process(ctx, once{cmd}, store.ErrNotFound); err != nil {
-		return nil, err
-	}
-	return []byte(cmd.Val()), nil
+	return s.run(ctx, store.ErrNotFound, "getdel", s.key(key))
 }
 
-// Ping reports whether the store can be used now: a primary answers and allows [Store.Take]. In a
-// cluster, every primary must answer.
+// Ping reports whether the store can be used now, by adding an entry and taking it. In a cluster it
+// does so on each primary that has slots.
 func (s *Store) Ping(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
-	if _, err := s.Take(ctx, store.Key{}); err != nil && !errors.Is(err, store.ErrNotFound) {
+	keys, err := s.keyOnEachPrimary(ctx)
+	if err != nil {
 		return err
 	}
-	if cluster, ok := s.client.(*redis.ClusterClient); ok {
-		return cluster.ForEachMaster(ctx, func(ctx context.Context, node *redis.Client) error { return node.Ping(ctx).Err() })
+	for _, key := range keys {
+		if err := s.Add(ctx, store.Entry{Key: key, TTL: time.Minute}); err != nil {
+			return err
+		}
+		if _, err := s.Take(ctx, key); err != nil {
+			return err
+		}
 	}
 	return nil
 }
 
 func (s *Store) key(key store.Key) string { return s.prefix + hex.EncodeToString(key[:]) }
 
-// process runs a command, and returns ifNil if Redis answers nil.
-func (s *Store) process(ctx context.Context, cmd redis.Cmder, ifNil error) error {
+// run sends a command, and fails with ifNil if Redis answers nil.
+func (s *Store) run(ctx context.Context, ifNil error, args ...any) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
-	switch err := s.client.Process(ctx, cmd); {
-	case err == nil:
-		return nil
-	case errors.Is(err, redis.Nil):
-		return ifNil
-	default:
-		return fmt.Errorf("redisstore: %s: %w", cmd.Name(), err)
+	value, err := s.send(ctx, args)
+	if err != nil && !errors.Is(err, redis.Nil) && s.reroute(ctx, err) {
+		value, err = s.send(ctx, args)
 	}
+	switch {
+	case err == nil:
+		return []byte(value), nil
+	case errors.Is(err, redis.Nil):
+		return nil, ifNil
+	default:
+		return nil, fmt.Errorf("redisstore: %s: %w", args[0], err)
+	}
+}
+
+func (s *Store) send(ctx context.Context, args []any) (string, error) {
+	cmd := redis.NewStringCmd(ctx, args...)
+	var sent redis.Cmder = once{cmd}
+	if cmd.Name() == "get" { // It changes nothing.
+		sent = cmd
+	}
+	err := s.client.Process(ctx, sent)
+	return cmd.Val(), err
 }
 
 // once is a command that the client must not send again when its reply is lost. The second run

@@ -7,8 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/stdlib"
 	mssql "github.com/microsoft/go-mssqldb"
 	ora "github.com/sijms/go-ora/v2"
 
@@ -36,17 +34,6 @@ func Databases() map[string]cli.Database {
 		"sqlserver": sqlServer, "mssql": sqlServer,
 		"oracle": oracle,
 	}
-}
-
-func openPostgres(url string) (*sql.DB, error) {
-	config, err := pgx.ParseConfig(url)
-	if err != nil {
-		return nil, err
-	}
-	if config.ConnectTimeout == 0 { // It applies to each host, so a dead one leaves time for the next.
-		config.ConnectTimeout = 3 * time.Second
-	}
-	return stdlib.OpenDB(*config), nil
 }
 
 func openSQLServer(url string) (*sql.DB, error) {

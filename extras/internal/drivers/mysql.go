@@ -24,7 +24,13 @@ func openMySQL(location string) (*sql.DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	return sql.OpenDB(connector), nil
+	return openYieldingPool(connector, mysqlIsFull), nil
+}
+
+// mysqlIsFull knows the limits on connections: the server's, every user's and one user's.
+func mysqlIsFull(err error) bool {
+	refusal, ok := errors.AsType[*mysql.MySQLError](err)
+	return ok && (refusal.Number == 1040 || refusal.Number == 1203 || refusal.Number == 1226)
 }
 
 // mysqlConfig reads a URL, which the driver cannot. The parameters are the driver's, and socket.

@@ -1,10 +1,12 @@
 package drivers
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 	"github.com/redis/go-redis/v9/logging"
@@ -30,6 +32,8 @@ func States() map[string]func(string) (store.State, error) {
 type redisState struct {
 	*redisstore.Store
 	client redis.UniversalClient
+	// stop ends what runs in the background.
+	stop context.CancelFunc
 }
 
 func openRedis(url string) (store.State, error) {
@@ -47,10 +51,29 @@ func openRedis(url string) (store.State, error) {
 	if err != nil {
 		return nil, err
 	}
-	return redisState{redisstore.New(client, redisstore.Config{}), client}, nil
+	running, stop := context.WithCancel(context.Background())
+	if cluster, ok := client.(*redis.ClusterClient); ok {
+		go followTopology(running, cluster)
+	}
+	return redisState{redisstore.New(client, redisstore.Config{}), client, stop}, nil
 }
 
-func (s redisState) Close() error { return s.client.Close() }
+func (s redisState) Close() error {
+	s.stop()
+	return s.client.Close()
+}
+
+// followTopology learns of a failover without a request having to fail first.
+func followTopology(ctx context.Context, cluster *redis.ClusterClient) {
+	for tick := time.Tick(time.Second); ; {
+		select {
+		case <-tick:
+			cluster.ReloadState(ctx)
+		case <-ctx.Done():
+			return
+		}
+	}
+}
 
 // Ping also refuses one node of a cluster, which would answer for only some of the keys.
 func (s redisState) Ping(ctx context.Context) error {
@@ -102,5 +125,9 @@ func clusterClient(url string) (redis.UniversalClient, error) {
 		return nil, errReplicas
 	}
 	o.ContextTimeoutEnabled = true
+	// The client asks one node after another for the topology, so a dead one must not hold it up for long.
+	const patience = 1500 * time.Millisecond
+	o.DialTimeout, o.ReadTimeout = cmp.Or(o.DialTimeout, patience), cmp.Or(o.ReadTimeout, patience)
+	o.DialerRetries = cmp.Or(o.DialerRetries, 1)
 	return redis.NewClusterClient(o), nil
 }
