@@ -23,7 +23,6 @@ type Env struct {
 	NameKey        func(name string) string
 	Stdin          io.Reader
 	Stdout, Stderr io.Writer
-	Getenv         func(string) string
 	// Environ has the variables, in the form of [os.Environ].
 	Environ []string
 }
@@ -49,7 +48,7 @@ var errFound = errors.New("found a failure")
 
 var commands = []command{
 	demoCommand, serveCommand, verifyCommand, inspectCommand, vectorsCommand, conformCommand,
-	exportCommand, importCommand, ddlCommand, versionCommand,
+	checkCommand, exportCommand, importCommand, ddlCommand, versionCommand,
 }
 
 // Run runs one command line and returns its exit status.

@@ -18,7 +18,6 @@ type commandRun struct {
 func runCommand(t *testing.T, variables map[string]string, stdin string, args ...string) commandRun {
 	var stdout, stderr strings.Builder
 	env := Env{Stdin: strings.NewReader(stdin), Stdout: &stdout, Stderr: &stderr}
-	env.Getenv = func(name string) string { return variables[name] }
 	for name, value := range variables {
 		env.Environ = append(env.Environ, name+"="+value)
 	}

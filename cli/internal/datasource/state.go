@@ -2,8 +2,11 @@ package datasource
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
+	"fmt"
 	"io"
+	"time"
 
 	"github.com/keystile/keystile/store"
 )
@@ -11,9 +14,9 @@ import (
 // A State is an open store of tickets, challenges and results.
 type State struct {
 	store.State
-	// check asks the server, and connections are those to close. Either may be nil.
-	check       func(context.Context) error
+	// connections are those to close, if it has any of its own.
 	connections io.Closer
+	probe       sharedProbe
 }
 
 // OpenState opens the store that a setting names: "memory" (or nothing), "sql" for the source's own
@@ -29,7 +32,7 @@ func (d Drivers) openState(ctx context.Context, setting string, source *Source) 
 	case setting == "" || setting == "memory":
 		return &State{State: store.NewMemoryState(store.MemoryConfig{})}, nil
 	case setting == "sql" && source != nil && source.IsSQL():
-		return &State{State: source.tables.State(), check: source.Ping}, nil
+		return &State{State: source.tables.State()}, nil
 	case setting == "sql":
 		return nil, errors.New("it needs a datasource that is a database, such as postgres://HOST/DATABASE")
 	case d.States[scheme] == nil && isRedis(scheme):
@@ -46,21 +49,28 @@ func (d Drivers) openState(ctx context.Context, setting string, source *Source) 
 	}
 	state := &State{State: opened}
 	state.connections, _ = opened.(io.Closer)
-	if server, ok := opened.(interface{ Ping(context.Context) error }); ok {
-		state.check = server.Ping
-	}
 	if err := state.Ping(ctx); err != nil {
 		return nil, errors.Join(err, state.Close())
 	}
 	return state, nil
 }
 
-// Ping reports whether the store can be used now.
-func (s *State) Ping(ctx context.Context) error {
-	if s.check == nil {
-		return nil
+// Ping reports whether the store can be used now, by passing an entry through it.
+func (s *State) Ping(ctx context.Context) error { return s.probe.run(ctx, s.tryEntry) }
+
+func (s *State) tryEntry(ctx context.Context) error {
+	if server, ok := s.State.(interface{ Ping(context.Context) error }); ok {
+		if err := server.Ping(ctx); err != nil {
+			return err
+		}
 	}
-	return s.check(ctx)
+	entry := store.Entry{Value: []byte("probe"), TTL: time.Minute}
+	_, _ = rand.Read(entry.Key[:]) // It never fails.
+	if err := s.Add(ctx, entry); err != nil {
+		return fmt.Errorf("it cannot be written to: %w", err)
+	}
+	_, err := s.Take(ctx, entry.Key)
+	return err
 }
 
 // Close releases the connections that the store does not share with a [Source].

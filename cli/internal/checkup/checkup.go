@@ -1,0 +1,149 @@
+// Package checkup reads a whole store for keystile check, and reports what would stop a sign-in.
+package checkup
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/keystile/keystile/reject"
+	"github.com/keystile/keystile/rp"
+	"github.com/keystile/keystile/store"
+)
+
+// Config says what to check.
+type Config struct {
+	Store store.Credentials
+	// Parties are the server's, and at least one. One without an RPID stands for every other RP ID.
+	Parties []rp.Config
+	Repair  bool
+}
+
+type checkup struct {
+	Config
+	out io.Writer
+	now time.Time
+
+	// passkeys counts those that could be read, by RP ID.
+	passkeys map[string]int
+	// Of the faults, Repair would mend the repairable ones. Those that it has mended are no faults.
+	faults, repairable, repaired int
+}
+
+// Run writes a line for each finding and then a summary, and reports whether no fault remains.
+func Run(ctx context.Context, config Config, out io.Writer) (sound bool, err error) {
+	c := &checkup{Config: config, out: out, now: time.Now(), passkeys: map[string]int{}}
+	if err := c.checkStructure(ctx); err != nil {
+		return false, err
+	}
+	if err := c.checkRecords(ctx); err != nil {
+		return false, err
+	}
+	c.checkRPIDs()
+	_, err = fmt.Fprintln(out, c.summary())
+	return c.faults == 0, err
+}
+
+func (c *checkup) fault(text string) {
+	c.faults++
+	fmt.Fprintln(c.out, "fault:", text)
+}
+
+func (c *checkup) note(text string) { fmt.Fprintln(c.out, "note:", text) }
+
+// checkStructure passes on what the store finds in itself.
+func (c *checkup) checkStructure(ctx context.Context) error {
+	checker, ok := c.Store.(store.Checker)
+	if !ok {
+		return errors.New("this kind of store cannot check itself")
+	}
+	findings := checker.Check
+	if c.Repair {
+		findings = checker.Repair
+	}
+	for finding, err := range findings(ctx) {
+		switch {
+		case err != nil:
+			return err
+		case c.Repair && finding.Repairable:
+			c.repaired++
+			fmt.Fprintln(c.out, "repaired:", finding.Problem)
+		case finding.Harmless:
+			c.note(finding.Problem)
+		case finding.Repairable:
+			c.repairable++
+			c.fault(finding.Problem)
+		default:
+			c.fault(finding.Problem)
+		}
+	}
+	return nil
+}
+
+func (c *checkup) checkRecords(ctx context.Context) error {
+	// The store has named each unreadable record as a fault. Any further error is of another kind.
+	unreadable := c.faults - c.repairable
+	for record, err := range c.Store.All(ctx) {
+		if err == nil {
+			c.passkeys[record.RPID]++
+			c.checkRecord(record)
+		} else if unreadable--; unreadable < 0 {
+			return err
+		}
+	}
+	return nil
+}
+
+// party returns the settings for an RP ID, if the server has it.
+func (c *checkup) party(rpID string) (rp.Config, bool) {
+	for _, wanted := range []string{rpID, ""} {
+		if i := slices.IndexFunc(c.Parties, func(p rp.Config) bool { return p.RPID == wanted }); i >= 0 {
+			return c.Parties[i], true
+		}
+	}
+	return rp.Config{COSE: c.Parties[0].COSE, NameKey: c.Parties[0].NameKey}, false
+}
+
+// checkRPIDs allows for servers that share a store, but not for one that has none of its passkeys.
+func (c *checkup) checkRPIDs() {
+	var others []string
+	for _, rpID := range slices.Sorted(maps.Keys(c.passkeys)) {
+		if _, served := c.party(rpID); !served {
+			others = append(others, rpID)
+		}
+	}
+	report := c.note
+	if len(others) == len(c.passkeys) {
+		report = c.fault
+	}
+	for _, rpID := range others {
+		report(fmt.Sprintf("the RP ID %s has %s, and this server's is %s; is the origin right?",
+			reject.Quote(rpID), count(c.passkeys[rpID], "passkey"), reject.Quote(c.Parties[0].RPID)))
+	}
+}
+
+func (c *checkup) summary() string {
+	total := 0
+	for _, n := range c.passkeys {
+		total += n
+	}
+	text := count(total, "passkey") + " read, " + count(c.faults, "fault")
+	switch {
+	case c.Repair:
+		text += fmt.Sprintf(" left, %d repaired", c.repaired)
+	case c.repairable > 0:
+		text += fmt.Sprintf("; --repair mends %d", c.repairable)
+	}
+	return text
+}
+
+func count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}

@@ -1,0 +1,42 @@
+package checkup
+
+import (
+	"encoding/base64"
+	"fmt"
+	"slices"
+
+	"github.com/keystile/keystile/cose"
+	"github.com/keystile/keystile/internal/namekey"
+	"github.com/keystile/keystile/reject"
+	"github.com/keystile/keystile/rp"
+	"github.com/keystile/keystile/store"
+)
+
+// checkRecord reports why a passkey that the store can read could not sign in, or is no longer trusted.
+func (c *checkup) checkRecord(r store.Record) {
+	party, _ := c.party(r.RPID)
+	if _, err := cose.ParseNewKey(r.PublicKey, party.COSE); err != nil {
+		c.fault(describe(r, "its key is unusable: "+err.Error()))
+		return
+	}
+	if why := distrust(party, r, c.now); why != "" {
+		c.fault(describe(r, why))
+	}
+	// This is no fault, since a Go program may fill the store under a rule of its own.
+	if !foundByName(party, r.Owner) {
+		c.note(describe(r, "this build would not find its account by that name, whose key is "+reject.Quote(r.Owner.NameKey)))
+	}
+}
+
+func foundByName(party rp.Config, owner store.Account) bool {
+	rule := party.NameKey
+	if rule == nil {
+		rule = store.NameKey
+	}
+	return slices.Contains(namekey.Keys(owner.Name, rule), owner.NameKey)
+}
+
+func describe(r store.Record, problem string) string {
+	return fmt.Sprintf("passkey %s of %s (user ID %s, RP ID %s): %s", base64.RawURLEncoding.EncodeToString(r.ID),
+		reject.Quote(r.Owner.Name), reject.Quote(r.Owner.ID), reject.Quote(r.RPID), problem)
+}
