@@ -35,8 +35,9 @@ type Build struct {
 	Algorithms []cose.Scheme
 	// Databases are what --datasource can name.
 	Databases map[string]Database
-	// States are what --challenge-store can name. If a store has the method Ping(context.Context) error,
-	// the server asks it at start-up and for /readyz. If it is an [io.Closer], the server closes it.
+	// States are what --challenge-store can name. At start-up and for /readyz the server passes an entry
+	// through the store, after calling its Ping(context.Context) error if it has that method. If it is an
+	// [io.Closer], the server closes it.
 	States map[string]func(url string) (store.State, error)
 	// NameKey is the NameKey of package rp's Config, for every command that finds an account by its name.
 	NameKey func(name string) string
@@ -45,8 +46,8 @@ type Build struct {
 // A Database is one kind of SQL database.
 type Database struct {
 	Dialect sqlstore.Dialect
-	// Open returns a pool, which the command sizes unless Open has set a limit, and closes. With the
-	// SQLite dialect, the URL always has the form SCHEME:///ABSOLUTE/PATH, and then any query.
+	// Open returns a pool, which the command sizes, within any limit that Open has set, and closes.
+	// With the SQLite dialect, the URL always has the form SCHEME:///ABSOLUTE/PATH, and then any query.
 	Open func(url string) (*sql.DB, error)
 }
 
@@ -59,7 +60,7 @@ func Main(build Build) {
 	}
 	os.Exit(command.Run(context.Background(), command.Env{
 		Schemes: build.Algorithms, Drivers: drivers, NameKey: build.NameKey,
-		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr, Getenv: os.Getenv, Environ: os.Environ(),
+		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr, Environ: os.Environ(),
 	}, os.Args[1:]))
 }
 
@@ -88,7 +89,8 @@ var schemePattern = regexp.MustCompile(`^[a-z][a-z0-9_+.-]+$`)
 
 func checkEntry(scheme string, opens bool) error {
 	if !schemePattern.MatchString(scheme) || scheme == "file" {
-		return fmt.Errorf(`%q cannot be a scheme: write two characters or more in lower case, with no colon, and not "file"`, scheme)
+		const rule = `write two characters or more in lower case, with no colon, and not "file"`
+		return fmt.Errorf("%q cannot be a scheme: %s", scheme, rule)
 	}
 	if !opens {
 		return fmt.Errorf("the scheme %q has no function to open it", scheme)

@@ -3,15 +3,41 @@ package jdbc
 import (
 	"bufio"
 	"context"
+	"database/sql"
 	"database/sql/driver"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
 	"net"
+	"net/url"
 	"strconv"
 	"strings"
 )
+
+// Dial returns the database behind a bridge's URL. This file needs nothing else of the package, so
+// that a test can give it to another module as a vendor's driver.
+func Dial(bridgeURL string) (*sql.DB, error) {
+	u, err := url.Parse(bridgeURL)
+	if err != nil {
+		return nil, err
+	}
+	key, _ := u.User.Password()
+	return sql.OpenDB(connector{addr: u.Host, key: key}), nil
+}
+
+type connector struct{ addr, key string }
+
+func (c connector) Driver() driver.Driver { return nil }
+
+func (c connector) Connect(ctx context.Context) (driver.Conn, error) {
+	socket, err := new(net.Dialer).DialContext(ctx, "tcp", c.addr)
+	if err != nil {
+		return nil, err
+	}
+	_, err = socket.Write([]byte(c.key + "\n"))
+	return &conn{Conn: socket, replies: bufio.NewReader(socket)}, err
+}
 
 type conn struct {
 	net.Conn

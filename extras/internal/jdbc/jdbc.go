@@ -7,11 +7,8 @@
 package jdbc
 
 import (
-	"bufio"
-	"context"
 	"crypto/rand"
 	"database/sql"
-	"database/sql/driver"
 	_ "embed"
 	"net"
 	"os"
@@ -30,28 +27,22 @@ var bridgeSource []byte
 // Open returns the database at a JDBC URL. The options, such as the class path, are Java's.
 func Open(t testing.TB, url string, options ...string) *sql.DB {
 	t.Helper()
-	testenv.Need(t, "javac", "default-jdk-headless") // Running a source file takes the compiler.
-	dir, c := t.TempDir(), connector{addr: testenv.FreeAddr(t), key: rand.Text()}
-	require.NoError(t, os.WriteFile(filepath.Join(dir, "Bridge.java"), bridgeSource, 0o600))
-	_, port, _ := net.SplitHostPort(c.addr)
-	cmd := exec.Command("java", append(options, "-XX:TieredStopAtLevel=1", "Bridge.java", port)...)
-	cmd.Dir, cmd.Env = dir, append(os.Environ(), "BRIDGE_URL="+url, "BRIDGE_KEY="+c.key)
-	testenv.Start(t, cmd).WaitOutput("listening")
-	db := sql.OpenDB(c)
+	db, err := Dial(Start(t, url, options...))
+	require.NoError(t, err)
 	db.SetMaxIdleConns(16)
 	t.Cleanup(func() { require.NoError(t, db.Close()) })
 	return db
 }
 
-type connector struct{ addr, key string }
-
-func (c connector) Driver() driver.Driver { return nil }
-
-func (c connector) Connect(ctx context.Context) (driver.Conn, error) {
-	socket, err := new(net.Dialer).DialContext(ctx, "tcp", c.addr)
-	if err != nil {
-		return nil, err
-	}
-	_, err = socket.Write([]byte(c.key + "\n"))
-	return &conn{Conn: socket, replies: bufio.NewReader(socket)}, err
+// Start starts a bridge to the database at a JDBC URL, and returns its URL for [Dial].
+func Start(t testing.TB, url string, options ...string) string {
+	t.Helper()
+	testenv.Need(t, "javac", "default-jdk-headless") // Running a source file takes the compiler.
+	dir, addr, key := t.TempDir(), testenv.FreeAddr(t), rand.Text()
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "Bridge.java"), bridgeSource, 0o600))
+	_, port, _ := net.SplitHostPort(addr)
+	cmd := exec.Command("java", append(options, "-XX:TieredStopAtLevel=1", "Bridge.java", port)...)
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), "BRIDGE_URL="+url, "BRIDGE_KEY="+key)
+	testenv.Start(t, cmd).WaitOutput("listening")
+	return "bridge://:" + key + "@" + addr
 }
