@@ -48,7 +48,7 @@ func distrust(party rp.Config, r store.Record, now time.Time) string {
 	switch {
 	case err == nil:
 		return ""
-	case policy.DeviceBound && stored.BackupEligible:
+	case policy.DeviceBound && stored.BackupEligible, party.RefuseRevoked && policy.Revoked(stored, now) != nil:
 		return "the trust policy refuses its sign-ins: " + err.Error()
 	}
 	return "it still signs in, but the trust policy would refuse it today: " + err.Error()
