@@ -25,12 +25,14 @@ var replies = map[reject.Code]reply{
 	reject.ResponseMalformed:       {status: http.StatusBadRequest},
 	reject.ArgumentInvalid:         {status: http.StatusBadRequest},
 	reject.TicketRequired:          {status: http.StatusBadRequest},
-	"binding_required":             {status: http.StatusBadRequest},
+	reject.BindingRequired:         {status: http.StatusBadRequest},
 	reject.TicketInvalid:           {status: http.StatusBadRequest},
 	reject.CeremonyInvalid:         {status: http.StatusBadRequest},
 	reject.TokenInvalid:            {status: http.StatusBadRequest},
 	reject.PurposeMismatch:         {status: http.StatusBadRequest},
 	reject.CredentialUnknown:       {status: http.StatusBadRequest},
+	reject.SignInRequired:          {status: http.StatusUnauthorized},
+	reject.StepUpRequired:          {status: http.StatusForbidden},
 	reject.BrowserMismatch:         {status: http.StatusForbidden},
 	reject.SessionChanged:          {status: http.StatusForbidden},
 	reject.VerificationUnconfirmed: {status: http.StatusForbidden},
@@ -57,10 +59,10 @@ var replies = map[reject.Code]reply{
 }
 
 type failure struct {
-	Success bool                         `json:"success"`
-	Code    reject.Code                  `json:"code"`
-	Message string                       `json:"message"`
-	Signal  map[string]map[string]string `json:"signal,omitzero"`
+	Success bool          `json:"success"`
+	Code    reject.Code   `json:"code"`
+	Message string        `json:"message"`
+	Signal  refusalSignal `json:"signal,omitzero"`
 }
 
 func failureOf(err error) (int, failure) {
@@ -81,8 +83,11 @@ func Status(err error) int {
 
 // WriteError answers as the routes do, with {success: false, code, message}. The message leaves out
 // what is for the log alone, such as expected values and a store's own error.
-func WriteError(w http.ResponseWriter, err error) {
+func WriteError(w http.ResponseWriter, err error) { writeFailure(w, err, refusalSignal{}) }
+
+func writeFailure(w http.ResponseWriter, err error, signal refusalSignal) {
 	status, answer := failureOf(err)
+	answer.Signal = signal
 	writeJSON(w, status, answer)
 }
 

@@ -40,7 +40,7 @@ const (
 	cookieRequired = "required" // A refusal.
 )
 
-var errBindingRequired = reject.Errorf("binding_required",
+var errBindingRequired = reject.Errorf(reject.BindingRequired,
 	`the browser does not send the cookie back, as happens across sites: give the SDK the option binding: "header", `+
 		"send a %s header, or serve the routes on the page's own site", BindingHeader)
 

@@ -103,7 +103,7 @@ func TestACookieInDoubtMustComeBackBeforeThereAreOptions(t *testing.T) {
 		assert.Empty(t, s.log.String(), "nothing has failed yet")
 
 		lost := s.browser().post("register/options?cookie=required", body)
-		lost.refused(t, http.StatusBadRequest, "binding_required")
+		lost.refused(t, http.StatusBadRequest, reject.BindingRequired)
 		assert.Contains(t, lost.Message, `binding: "header"`)
 		assert.Contains(t, s.log.String(), "binding_required")
 		assert.NotEmpty(t, b.post("register/options?cookie=required", body).PublicKey, "the ticket is still free")

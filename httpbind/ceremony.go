@@ -2,12 +2,10 @@ package httpbind
 
 import (
 	"context"
-	"encoding/base64"
 	"encoding/json"
 	"net/http"
 	"slices"
 
-	"github.com/keystile/keystile/assertion"
 	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/rp"
 )
@@ -104,24 +102,12 @@ func (h *Handler) finish(w http.ResponseWriter, r *http.Request, finish finisher
 	case malformed != nil:
 		h.refuse(w, r, malformed)
 	case err != nil:
-		status, answer := failureOf(err)
-		if answer.Code == reject.CredentialUnknown && !h.config.DisableSignals {
-			answer.Signal = unknownSignal(s.ID(), in.credential)
-		}
-		writeJSON(w, status, answer)
+		writeFailure(w, err, h.signalAfterRefusal(err, s, in.credential))
 	default:
-		answer := success{Success: true, Action: receipt.Action, Token: receipt.Token, RedirectURL: receipt.RedirectURL(h.config.RedirectURL)}
-		if receipt.Action == rp.Authentication && !h.config.DisableSignals {
-			answer.Signal, _ = s.Signals(r.Context(), receipt.UserID) // The sign-in stands without them, and the party logs a fault.
-		}
-		writeJSON(w, http.StatusOK, answer)
-	}
-}
-
-// unknownSignal returns the argument of signalUnknownCredential, for a credential that has parsed once.
-func unknownSignal(rpID string, credential []byte) map[string]map[string]string {
-	response, _ := assertion.Parse(credential)
-	return map[string]map[string]string{
-		"unknownCredential": {"rpId": rpID, "credentialId": base64.RawURLEncoding.EncodeToString(response.CredentialID)},
+		writeJSON(w, http.StatusOK, success{
+			Success: true, Action: receipt.Action, Token: receipt.Token,
+			RedirectURL: receipt.RedirectURL(h.config.RedirectURL),
+			Signal:      h.signalsAfter(r.Context(), s, receipt),
+		})
 	}
 }

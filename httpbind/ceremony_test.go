@@ -135,28 +135,6 @@ func TestKnownAndUnknownNamesGetTheSameBytes(t *testing.T) {
 	}
 }
 
-func TestSignalsGoToTheOwnerAndForPasskeysThatAreSurelyGone(t *testing.T) {
-	for _, disabled := range []bool{false, true} {
-		s := newSite(t, rp.Config{}, httpbind.Config{DisableSignals: disabled})
-		b := s.enrol()
-		id := base64.RawURLEncoding.EncodeToString(b.Credentials[0].ID)
-		signedIn, named := b.signIn("{}"), b.prompt("authenticate", `{"username": "ada@example.org"}`)
-		script := must(s.Signals(b.visit(), ada.ID)).Script()
-		require.NoError(t, s.party.DeletePasskeys(t.Context(), ada.ID))
-		assert.Empty(t, b.post("authenticate/finish", named).Signal)
-		gone := b.signIn("{}")
-		gone.refused(t, http.StatusBadRequest, reject.CredentialUnknown)
-		if disabled {
-			assert.Empty(t, string(signedIn.Signal)+string(gone.Signal))
-			assert.EqualValues(t, `<script src="/passkey/sdk.js"></script>`, script)
-			continue
-		}
-		assert.Contains(t, string(signedIn.Signal), `"allAcceptedCredentialIds":["`+id+`"]`)
-		assert.Contains(t, script, `data-signal="{&#34;allAcceptedCredentials&#34;:`)
-		assert.JSONEq(t, `{"unknownCredential": {"rpId": "example.org", "credentialId": "`+id+`"}}`, string(gone.Signal))
-	}
-}
-
 // unlistable is a store that can find a passkey, and not list an account's.
 type unlistable struct{ store.Credentials }
 
@@ -167,7 +145,7 @@ func (unlistable) List(context.Context, store.Query) ([]store.Record, error) {
 func TestAStoreFaultIs503AndItsDetailIsForTheLog(t *testing.T) {
 	credentials := store.NewMemoryCredentials()
 	b := newSite(t, rp.Config{Credentials: credentials}, httpbind.Config{}).enrol()
-	b.site = newSite(t, rp.Config{Credentials: unlistable{credentials}}, httpbind.Config{})
+	b.site = newSite(t, rp.Config{Credentials: unlistable{credentials}}, httpbind.Config{SignalAll: true})
 
 	a := b.post("authenticate/options", `{"username": "ada@example.org"}`)
 	a.refused(t, http.StatusServiceUnavailable, reject.StoreUnavailable)

@@ -49,11 +49,14 @@ type Config struct {
 	RateLimit int
 	// TrustedProxies lists the reverse proxies whose X-Forwarded-For header is believed.
 	TrustedProxies []netip.Prefix
-	// DisableSignals keeps the Signal API out of answers. Set it if this store does not have all the
-	// passkeys of its RP ID, because browsers would hide the others.
+	// DisableSignals keeps the Signal API out of answers and pages. It wins over SignalAll.
 	DisableSignals bool
 	// Logger receives the refusals that never reach the party. The default is [slog.Default].
 	Logger *slog.Logger
+	// SignalAll also tells browsers to drop the passkeys that the store merely lacks. On the wrong store,
+	// or an old backup, that deletes good passkeys from users' devices. By default a browser drops only a
+	// passkey whose removal the store has recorded, or whose registration has just been refused.
+	SignalAll bool
 }
 
 // A Handler serves the browser's routes. It is safe for concurrent use.
@@ -81,6 +84,7 @@ func New(party *rp.Party, c Config) *Handler {
 	c.Prefix = strings.TrimSuffix(cmp.Or(c.Prefix, "/passkey"), "/") + "/"
 	c.Logger = cmp.Or(c.Logger, slog.Default())
 	c.TrustedProxies = slices.Clone(c.TrustedProxies)
+	c.SignalAll = c.SignalAll && !c.DisableSignals
 	h := &Handler{config: c}
 	parties := append([]*rp.Party{party}, c.OtherParties...)
 	if h.err = c.check(parties); h.err != nil {
@@ -88,7 +92,7 @@ func New(party *rp.Party, c Config) *Handler {
 		return h
 	}
 	for _, p := range parties {
-		s := site{Party: p, signed: p.Origins(), senders: p.Origins()}
+		s := site{Party: p, signed: p.Origins(), senders: append(p.Origins(), p.ClientOrigins()...)}
 		h.sites = append(h.sites, s)
 		h.senders = append(h.senders, s.senders...)
 	}

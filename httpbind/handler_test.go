@@ -75,21 +75,43 @@ func TestTheScriptTagHasNoInlineCodeAndEscapesItsValues(t *testing.T) {
 }
 
 func TestWellKnownDocuments(t *testing.T) {
-	app := must(rp.AndroidOrigin(strings.Repeat("a", 64)))
-	party := newParty(t, rp.Config{Origins: []string{origin, app}, RelatedOrigins: []string{"https://example.net"}})
-	for want, h := range map[string]http.Handler{
-		`{"origins": ["https://example.org", "https://example.net"]}`: httpbind.RelatedOrigins(party),
-		`{"manage": "https://example.org/keys"}`:                      httpbind.PasskeyEndpoints(httpbind.Endpoints{Manage: origin + "/keys"}),
+	party := newParty(t, rp.Config{
+		RelatedOrigins: []string{"https://example.net"},
+		ClientOrigins:  []string{"https://localhost"},
+		AndroidApps:    []rp.AndroidApp{{Package: "org.example.app", Fingerprints: []string{strings.Repeat("ab", 32)}}},
+		AppleApps:      []string{"ABCDE12345.org.example.app"},
+	})
+	assetLinks := `[{
+		"relation": ["delegate_permission/common.handle_all_urls", "delegate_permission/common.get_login_creds"],
+		"target": {
+			"namespace": "android_app", "package_name": "org.example.app",
+			"sha256_cert_fingerprints": ["` + strings.Repeat("AB:", 31) + `AB"]
+		}
+	}]`
+	bare := newParty(t, rp.Config{})
+	for _, row := range []struct {
+		handler http.Handler
+		want    string
+	}{
+		{httpbind.RelatedOrigins(party), `{"origins": ["https://example.net"]}`},
+		{httpbind.RelatedOrigins(bare), `{"origins": []}`},
+		{httpbind.PasskeyEndpoints(httpbind.Endpoints{Manage: origin + "/keys"}), `{"manage": "https://example.org/keys"}`},
+		{httpbind.AssetLinks(party), assetLinks},
+		{httpbind.AppleAppSiteAssociation(party), `{"webcredentials": {"apps": ["ABCDE12345.org.example.app"]}}`},
 	} {
-		w := get(h, http.MethodGet, "/", "")
+		w := get(row.handler, http.MethodGet, "/", "")
 		assert.Equal(t, "application/json", w.Header().Get("Content-Type"))
-		assert.JSONEq(t, want, w.Body.String())
+		assert.JSONEq(t, row.want, w.Body.String())
+	}
+	for _, h := range []http.Handler{httpbind.AssetLinks(bare), httpbind.AppleAppSiteAssociation(bare)} {
+		assert.Equal(t, http.StatusNotFound, get(h, http.MethodGet, "/", "").Code)
 	}
 }
 
 func TestTheManualHasEveryCodeWithItsStatus(t *testing.T) {
 	documented := map[string]string{}
-	for _, row := range regexp.MustCompile("(?m)^\\| `(\\w+)` \\| (\\d+) ").FindAllStringSubmatch(string(must(os.ReadFile("../docs/errors.md"))), -1) {
+	manual := string(must(os.ReadFile("../docs/errors.md")))
+	for _, row := range regexp.MustCompile("(?m)^\\| `(\\w+)` \\| (\\d+) ").FindAllStringSubmatch(manual, -1) {
 		documented[row[1]] = row[2]
 	}
 	source := string(must(os.ReadFile("../reject/service.go"))) + string(must(os.ReadFile("../reject/verifier.go")))

@@ -90,7 +90,8 @@ func (h *Handler) page(p Page, ticket func(site) (string, error)) (_ Page, err e
 }
 
 // Signals returns a page without a ticket, whose script tells the browser which passkeys and names the
-// user now has. Show it to that user alone, after a deletion or a change of name.
+// user now has. Show it to that user alone, after a deletion or a change of name, and on no
+// other occasion: the browser drops what the store does not list. See [rp.Party.Signals].
 func (h *Handler) Signals(r *http.Request, userID string) (Page, error) {
 	page := Page{prefix: h.config.Prefix}
 	if h.err != nil || h.config.DisableSignals {
