@@ -1,61 +1,54 @@
 package main
 
 import (
+	"cmp"
+	_ "embed"
 	"encoding/json"
 	"fmt"
 	"go/ast"
-	"go/build"
-	"go/parser"
-	"go/token"
 	"go/types"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 )
 
-// A mutant is one switched-off site. Its number is its index plus one.
+// A site is an expression that a mutant changes, by a call of one of the switches around it.
+type site struct {
+	ast.Expr
+	// change opens the mutant's name. It is empty for a refusal that is switched off.
+	change  string
+	wrapper string
+	// splitsOperands gives the switch the two sides of a comparison.
+	splitsOperands bool
+}
+
+// A mutant is one changed site. Its number is its index plus one.
 type mutant struct {
 	folder string
 	name   string // file, function and expression: it outlasts edits elsewhere in the file
 	line   int
 }
 
-// switches is added to each mutated package. The expression is still evaluated, for its effects.
-const switches = `package %s
-
-import ("os"; "strconv")
-
-var mutantInForce, _ = strconv.Atoi(os.Getenv("KEYSTILE_MUTANT"))
-
-func mutantCondition(n int, holds bool) bool { return holds && n != mutantInForce }
-
-func mutantCheck(n int, err error) error {
-	if n == mutantInForce {
-		return nil
-	}
-	return err
-}
-`
+//go:embed switches.go.txt
+var switches string
 
 // instrument writes the mutated sources to scratch, and returns the path of their overlay file.
 func instrument(folders []string, scratch string) (mutants []mutant, overlay string, err error) {
 	sources := map[string]string{}
 	for _, folder := range folders {
-		pkg, err := build.ImportDir(folder, 0)
+		texts, err := readPackage(folder)
 		if err != nil {
 			return nil, "", err
 		}
-		sources[filepath.Join(folder, "mutant_switches.go")] = fmt.Sprintf(switches, pkg.Name)
-		for _, name := range pkg.GoFiles {
-			path := filepath.Join(folder, name)
-			source, err := os.ReadFile(path)
-			if err != nil {
-				return nil, "", err
-			}
-			if sources[path], mutants, err = rewrite(path, string(source), mutants); err != nil {
-				return nil, "", err
-			}
+		files, err := check(texts, slices.Sorted(maps.Keys(texts)))
+		if err != nil {
+			return nil, "", err
+		}
+		sources[filepath.Join(folder, "mutant_switches.go")] = "package " + files[0].pkg.Name() + switches
+		for _, f := range files {
+			sources[f.path], mutants = f.rewrite(mutants, !slices.Contains(refusalsOnly, folder))
 		}
 	}
 	overlay, err = writeOverlay(sources, scratch)
@@ -63,38 +56,58 @@ func instrument(folders []string, scratch string) (mutants []mutant, overlay str
 }
 
 // rewrite wraps each site of a file in a call of its switch, and appends the new mutants.
-func rewrite(path, source string, mutants []mutant) (string, []mutant, error) {
-	positions := token.NewFileSet()
-	file, err := parser.ParseFile(positions, path, source, parser.SkipObjectResolution)
-	if err != nil {
-		return "", nil, err
+func (f sourceFile) rewrite(mutants []mutant, withOperators bool) (string, []mutant) {
+	pieces := make([]string, len(f.text)) // What stands for each byte.
+	for i := range pieces {
+		pieces[i] = f.text[i : i+1]
 	}
-	before := make([]string, len(source)+1) // What to insert at each offset.
-	for _, declaration := range file.Decls {
-		function, ok := declaration.(*ast.FuncDecl)
-		if !ok {
-			continue
-		}
-		var seen []string
-		for _, s := range sitesOf(function) {
-			name := fmt.Sprintf("%s %s: %s", filepath.ToSlash(path), function.Name, types.ExprString(s.Expr))
-			for base, n := name, 2; slices.Contains(seen, name); n++ {
-				name = fmt.Sprintf("%s (%d)", base, n)
+	opens, closes := make([]string, len(f.text)), make([]string, len(f.text))
+	seen := map[string]int{}
+	for function, sites := range f.sites(withOperators) {
+		for _, s := range sites {
+			name := fmt.Sprintf("%s %s: %s%s", filepath.ToSlash(f.path), function, s.change, types.ExprString(s.Expr))
+			if seen[name]++; seen[name] > 1 {
+				name = fmt.Sprintf("%s (%d)", name, seen[name])
 			}
-			seen = append(seen, name)
-			start, end := positions.Position(s.Pos()), positions.Position(s.End())
-			mutants = append(mutants, mutant{filepath.Dir(path), name, start.Line})
-			wrapper := map[bool]string{false: "mutantCondition", true: "mutantCheck"}[s.isCheck]
-			before[start.Offset] += fmt.Sprintf("%s(%d, ", wrapper, len(mutants))
-			before[end.Offset] += ")"
+			start, end := f.positions.Position(s.Pos()), f.positions.Position(s.End())
+			mutants = append(mutants, mutant{filepath.Dir(f.path), name, start.Line})
+			opens[start.Offset] += fmt.Sprintf("%s(%d, ", s.wrapper, len(mutants))
+			closes[end.Offset-1] += ")"
+			if s.splitsOperands {
+				comparison := s.Expr.(*ast.BinaryExpr)
+				at := f.positions.Position(comparison.OpPos).Offset
+				clear(pieces[at : at+len(comparison.Op.String())])
+				pieces[at] = ","
+			}
 		}
 	}
 	var out strings.Builder
-	for i := range len(source) {
-		out.WriteString(before[i])
-		out.WriteByte(source[i])
+	for i, piece := range pieces {
+		out.WriteString(opens[i] + piece + closes[i])
 	}
-	return out.String(), mutants, nil
+	return out.String(), mutants
+}
+
+// sites yields each function's name and its sites, of which the outer come before the inner.
+func (f sourceFile) sites(withOperators bool) func(yield func(string, []site) bool) {
+	return func(yield func(string, []site) bool) {
+		for _, declaration := range f.Decls {
+			function, ok := declaration.(*ast.FuncDecl)
+			if !ok {
+				continue
+			}
+			sites := refusalSites(function)
+			if withOperators {
+				sites = append(sites, f.operatorSites(function)...)
+			}
+			slices.SortStableFunc(sites, func(a, b site) int {
+				return cmp.Or(cmp.Compare(a.Pos(), b.Pos()), cmp.Compare(b.End(), a.End()))
+			})
+			if !yield(function.Name.Name, sites) {
+				return
+			}
+		}
+	}
 }
 
 func writeOverlay(sources map[string]string, scratch string) (string, error) {

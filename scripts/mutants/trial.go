@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -9,69 +10,107 @@ import (
 	"runtime"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 )
 
-// testBinaries are compiled tests by folder, with every mutant in them.
-type testBinaries map[string]string
+// A test is one test function in a binary that has every mutant.
+type test struct {
+	folder, binary, name string
+	takes                time.Duration
+	// meets has the numbers of the mutants that would change a value while it runs.
+	meets map[int]bool
+}
 
-func compile(folders []string, overlay, scratch string) (testBinaries, error) {
-	tests := testBinaries{}
+// compile returns the tests of the folders, the quickest first.
+func compile(folders []string, overlay, scratch string) ([]test, error) {
+	var tests []test
 	for i, folder := range slices.Compact(slices.Sorted(slices.Values(folders))) {
 		binary := filepath.Join(scratch, fmt.Sprintf("%d.test.exe", i))
-		if output, err := exec.Command("go", "test", "-c", "-vet=off", "-overlay", overlay, "-o", binary, "./"+folder).CombinedOutput(); err != nil {
+		build := exec.Command("go", "test", "-c", "-vet=off", "-overlay", overlay, "-o", binary, "./"+folder)
+		if output, err := build.CombinedOutput(); err != nil {
 			return nil, fmt.Errorf("compiling %s: %w\n%s", folder, err, output)
 		}
 		if _, err := os.Stat(binary); err != nil {
 			continue // The package has no tests of its own.
 		}
-		tests[folder] = binary
-		if output, err := tests.run(folder, 0); err != nil {
-			return nil, fmt.Errorf("the tests of %s fail with no mutant: %w\n%s", folder, err, output)
+		names, err := exec.Command(binary, "-test.list", "^(Test|Example|Fuzz)").Output()
+		if err != nil {
+			return nil, fmt.Errorf("listing the tests of %s: %w", folder, err)
+		}
+		for name := range strings.FieldsSeq(string(names)) {
+			t := test{folder: folder, binary: binary, name: name}
+			if err := t.scout(filepath.Join(scratch, "log")); err != nil {
+				return nil, err
+			}
+			tests = append(tests, t)
 		}
 	}
+	slices.SortStableFunc(tests, func(a, b test) int { return cmp.Compare(a.takes, b.takes) })
 	return tests, nil
 }
 
-// run leaves the outside vectors out, so that only the project's own tests count. A mutant that
-// makes the tests hang is killed too, so run this on a machine that is otherwise idle.
-func (t testBinaries) run(folder string, number int) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+// scout runs the test with no mutant in force, to time it and to learn which mutants it meets.
+func (t *test) scout(log string) error {
+	if err := os.WriteFile(log, nil, 0o600); err != nil {
+		return err
+	}
+	start := time.Now()
+	if output, err := t.run(10*time.Minute, "KEYSTILE_MUTANT_LOG="+log); err != nil {
+		return fmt.Errorf("%s of %s fails with no mutant: %w\n%s", t.name, t.folder, err, output)
+	}
+	t.takes, t.meets = time.Since(start), map[int]bool{}
+	numbers, err := os.ReadFile(log)
+	for text := range strings.FieldsSeq(string(numbers)) {
+		number, _ := strconv.Atoi(text) // The switches wrote it.
+		t.meets[number] = true
+	}
+	return err
+}
+
+// run leaves the outside data out, so that only the project's own tests count.
+func (t *test) run(limit time.Duration, variable string) ([]byte, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), limit)
 	defer cancel()
-	cmd := exec.CommandContext(ctx, t[folder], "-test.failfast")
-	cmd.Dir = folder
-	cmd.Env = append(os.Environ(), "KEYSTILE_VECTORS=", "KEYSTILE_MUTANT="+strconv.Itoa(number))
+	cmd := exec.CommandContext(ctx, t.binary, "-test.failfast", "-test.run", "^"+t.name+"$")
+	cmd.Dir, cmd.WaitDelay = t.folder, time.Second
+	cmd.Env = append(os.Environ(), "KEYSTILE_VECTORS=", "KEYSTILE_FIELD=", variable)
 	return cmd.CombinedOutput()
 }
 
-func (t testBinaries) survives(m mutant, number int) bool {
-	others := slices.DeleteFunc(slices.Clone(judges), func(folder string) bool { return folder == m.folder })
-	for _, folder := range slices.Concat([]string{m.folder}, others) {
-		if t[folder] == "" {
+// survives counts a test that hangs as one that fails, so a very busy machine could hide a survivor.
+func survives(tests []test, m mutant, number int) bool {
+	for _, t := range tests {
+		if !t.meets[number] || (t.folder != m.folder && !slices.Contains(judges, t.folder)) {
 			continue
 		}
-		if _, err := t.run(folder, number); err != nil {
+		if _, err := t.run(5*time.Second+10*t.takes, "KEYSTILE_MUTANT="+strconv.Itoa(number)); err != nil {
 			return false
 		}
 	}
 	return true
 }
 
-func (t testBinaries) survivors(mutants []mutant) []bool {
-	survived := make([]bool, len(mutants))
+// survivors tries each mutant that is wanted.
+func survivors(tests []test, mutants []mutant, wanted func(mutant) bool) (tried []mutant, survived []bool) {
+	survived = make([]bool, len(mutants))
 	slots := make(chan struct{}, runtime.NumCPU())
 	var running sync.WaitGroup
 	for i, m := range mutants {
+		if !wanted(m) {
+			continue
+		}
 		slots <- struct{}{}
+		result := &survived[len(tried)]
 		running.Go(func() {
-			survived[i] = t.survives(m, i+1)
+			*result = survives(tests, m, i+1)
 			<-slots
 		})
-		if i%50 == 0 {
+		if tried = append(tried, m); len(tried)%200 == 0 {
 			fmt.Fprintf(os.Stderr, "mutant %d of %d\n", i+1, len(mutants))
 		}
 	}
 	running.Wait()
-	return survived
+	return tried, survived
 }

@@ -8,14 +8,8 @@ import (
 	"strings"
 )
 
-// A site is an expression that a mutant switches off: a condition, or one check in a list of them.
-type site struct {
-	ast.Expr
-	isCheck bool
-}
-
-// sitesOf finds the refusing branches in a function.
-func sitesOf(function *ast.FuncDecl) []site {
+// refusalSites finds the refusing branches in a function: each condition, and each check in a list.
+func refusalSites(function *ast.FuncDecl) []site {
 	var sites []site
 	ast.Inspect(function, func(n ast.Node) bool {
 		switch n := n.(type) {
@@ -32,7 +26,7 @@ func sitesOf(function *ast.FuncDecl) []site {
 		case *ast.CallExpr:
 			if types.ExprString(n.Fun) == "cmp.Or" && !slices.ContainsFunc(n.Args, isNoCheck) {
 				for _, check := range n.Args {
-					sites = append(sites, site{check, true})
+					sites = append(sites, site{Expr: check, wrapper: "mutantCheck"})
 				}
 			}
 		}
@@ -47,7 +41,7 @@ func appendAlternatives(sites []site, conditions ...ast.Expr) []site {
 		if or, ok := condition.(*ast.BinaryExpr); ok && or.Op == token.LOR {
 			sites = appendAlternatives(sites, or.X, or.Y)
 		} else {
-			sites = append(sites, site{Expr: condition})
+			sites = append(sites, site{Expr: condition, wrapper: "mutantCondition"})
 		}
 	}
 	return sites
@@ -83,6 +77,6 @@ func isError(e ast.Expr) bool {
 		e = call.Fun
 	}
 	name := strings.ToLower(types.ExprString(e))
-	return slices.ContainsFunc([]string{"err", "reject.", "refus", "fail", "fault", "invalid", "malformed", "untrusted", "regression", ".want"},
-		func(part string) bool { return strings.Contains(name, part) })
+	parts := strings.Fields("err reject. refus fail fault invalid malformed untrusted regression .want")
+	return slices.ContainsFunc(parts, func(part string) bool { return strings.Contains(name, part) })
 }
