@@ -6,6 +6,10 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"net/http"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -33,11 +37,36 @@ type node struct {
 }
 
 func serve(t testing.TB, program string, flags ...string) node {
-	addr := testenv.FreeAddr(t)
-	args := append([]string{"serve", "--origin", origin, "--listen", addr, "--data", t.TempDir(), "--rate-limit", "0"}, flags...)
-	n := node{proc.Start(t, []string{"KEYSTILE_API_KEY=" + apiKey, "KEYSTILE_ADMIN_KEY=" + adminKey}, program, args...), "http://" + addr}
+	return serveThrough(t, []string{program}, flags...)
+}
+
+// serveThrough starts a node with a command line that ends in keystile's path.
+func serveThrough(t testing.TB, launch []string, flags ...string) node {
+	addr, keys := testenv.FreeAddr(t), []string{"KEYSTILE_API_KEY=" + apiKey, "KEYSTILE_ADMIN_KEY=" + adminKey}
+	common := []string{"serve", "--origin", origin, "--listen", addr, "--data", t.TempDir(), "--rate-limit", "0"}
+	n := node{proc.Start(t, keys, launch[0], slices.Concat(launch[1:], common, flags)...), "http://" + addr}
 	n.WaitHTTP(n.url + "/readyz")
 	return n
+}
+
+// readiness returns the status of /readyz.
+func (n node) readiness(t testing.TB) int {
+	t.Helper()
+	response, err := client.Get(n.url + "/readyz")
+	require.NoError(t, err)
+	require.NoError(t, response.Body.Close())
+	return response.StatusCode
+}
+
+// command runs a program to a good end, and returns its standard output.
+func command(t testing.TB, program string, args ...string) string {
+	t.Helper()
+	var stderr strings.Builder
+	cmd := exec.Command(program, args...)
+	cmd.Env, cmd.Stderr = []string{"PATH=" + os.Getenv("PATH")}, &stderr
+	output, err := cmd.Output()
+	require.NoError(t, err, "%s%s", output, &stderr)
+	return string(output)
 }
 
 // An answer has the members of every route's answer. If there was none, its status is 0.
@@ -63,7 +92,9 @@ func newPerson() person {
 func (p person) post(n node, path string, body object) (a answer) {
 	data, _ := json.Marshal(body)
 	request, _ := http.NewRequest(http.MethodPost, n.url+path, bytes.NewReader(data))
-	request.Header = http.Header{"Content-Type": {"application/json"}, "Cookie": {"keystile=" + p.binding}, "Authorization": {"Bearer " + apiKey}}
+	request.Header = http.Header{
+		"Content-Type": {"application/json"}, "Cookie": {"keystile=" + p.binding}, "Authorization": {"Bearer " + apiKey},
+	}
 	response, err := client.Do(request)
 	if err != nil {
 		return answer{Code: err.Error()}

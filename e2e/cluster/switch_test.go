@@ -37,7 +37,8 @@ func TestARunningServerMovesToPostgreSQLAndRedis(t *testing.T) {
 
 	cache.Start()
 	require.Equal(t, http.StatusOK, n.configure(t, move))
-	require.Equal(t, "credential_unknown", onFiles.post(n, "/passkey/authenticate/finish", onFiles.begin(t, n, "authenticate", object{})).Code)
+	finish := onFiles.begin(t, n, "authenticate", object{})
+	require.Equal(t, "credential_unknown", onFiles.post(n, "/passkey/authenticate/finish", finish).Code)
 	other := serve(t, proc.Extras(t), "--datasource", database.URL, "--challenge-store", cache.URL)
 	moved := signUp(t, n, other)
 

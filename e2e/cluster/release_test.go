@@ -1,0 +1,100 @@
+package cluster
+
+import (
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/keystile/keystile/e2e/internal/proc"
+	"github.com/keystile/keystile/internal/testkit/testenv"
+	"github.com/keystile/keystile/testvectors"
+)
+
+func TestTheLastReleaseRunsBesideThisOne(t *testing.T) {
+	t.Parallel()
+	database, cache := testenv.Postgres(t), testenv.Redis(t)
+	database.PSQL("CREATE DATABASE alone")
+	for name, stores := range map[string]struct{ passkeys, challenges string }{
+		"a folder and Redis":   {t.TempDir(), cache.URL},
+		"PostgreSQL and Redis": {database.URL, cache.URL},
+		"PostgreSQL alone":     {strings.Replace(database.URL, "/postgres?", "/alone?", 1), "sql"},
+	} {
+		t.Run(name, func(t *testing.T) { checkUpgrade(t, stores.passkeys, stores.challenges) })
+	}
+}
+
+func checkUpgrade(t *testing.T, datasource, challenges string) {
+	oldProgram, newProgram := proc.Released(t), proc.Extras(t)
+	export := func(program string) string { return command(t, program, "export", "--datasource", datasource) }
+	flags := []string{"--datasource", datasource, "--challenge-store", challenges}
+
+	old := serve(t, oldProgram, flags...)
+	veterans := enrolVarious(t, old)
+	underWay := veterans[0].begin(t, old, "authenticate", object{})
+	written := export(oldProgram)
+	require.Equal(t, len(veterans), strings.Count(written, "\n"))
+	require.Equal(t, written, export(newProgram), "what the release wrote opens whole")
+	require.Contains(t, command(t, newProgram, "check", "--datasource", datasource), " 0 faults")
+
+	nodes := pair{old, serve(t, newProgram, flags...)}
+	veterans[0].must(t, nodes[1], "/passkey/authenticate/finish", underWay)
+	for _, p := range append(veterans, signUp(t, nodes[0], nodes[1]), signUp(t, nodes[1], nodes[0])) {
+		p.signIn(t, nodes[0], nodes[1])
+		p.signIn(t, nodes[1], nodes[0])
+	}
+	for _, order := range []pair{nodes, {nodes[1], nodes[0]}} {
+		order.checkTicketedSignIn(t)
+		order.checkRevocation(t)
+		order.checkDecoys(t)
+		order.checkChallengeAndToken(t)
+		order.checkTicket(t)
+		order.checkCounter(t)
+	}
+
+	require.Equal(t, export(newProgram), export(oldProgram), "the release reads what this one wrote")
+	require.Contains(t, command(t, newProgram, "check", "--datasource", datasource), " 0 faults")
+	require.NoError(t, old.Stop())
+	veterans[0].signIn(t, serve(t, oldProgram, flags...), nodes[1]) // An upgrade can be undone.
+}
+
+// enrolVarious signs up people whose records and names differ in kind.
+func enrolVarious(t *testing.T, n node) []person {
+	people := []person{newPerson(), newPerson(), newPerson()}
+	people[1].name, people[1].key.Synced = "Ａda Straße\u00a0e\u0301", true
+	people[2].key.Format = testvectors.Packed
+	for _, p := range people {
+		p.run(t, n, n, "register", p.ticket(t, n))
+		p.signIn(t, n, n)
+	}
+	return people
+}
+
+func (nodes pair) checkTicketedSignIn(t *testing.T) {
+	p := signUp(t, nodes[0], nodes[1])
+	ticket := p.must(t, nodes[0], "/api/authenticate", object{"name": p.name}).Ticket
+	p.run(t, nodes[0], nodes[1], "authenticate", object{"ticket": ticket})
+}
+
+// checkRevocation deletes an account through one node, and enrols it again through the other.
+func (nodes pair) checkRevocation(t *testing.T) {
+	p := newPerson()
+	enrol := func(n node) {
+		ticket := p.must(t, n, "/api/register", object{"userId": p.name, "name": p.name}).Ticket
+		p.run(t, n, n, "register", object{"ticket": ticket})
+	}
+	enrol(nodes[1])
+	request, err := http.NewRequest(http.MethodDelete, nodes[0].url+"/api/users/"+p.name+"/passkeys", nil)
+	require.NoError(t, err)
+	request.Header.Set("Authorization", "Bearer "+apiKey)
+	response, err := client.Do(request)
+	require.NoError(t, err)
+	require.NoError(t, response.Body.Close())
+	require.Less(t, response.StatusCode, 300)
+
+	finish := p.begin(t, nodes[1], "authenticate", object{})
+	require.Equal(t, "credential_unknown", p.post(nodes[1], "/passkey/authenticate/finish", finish).Code)
+	enrol(nodes[1])
+	p.signIn(t, nodes[0], nodes[1])
+}
