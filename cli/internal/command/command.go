@@ -27,6 +27,16 @@ type Env struct {
 	Environ []string
 }
 
+// Getenv returns a variable's value, or "".
+func (e Env) Getenv(name string) string {
+	for _, pair := range e.Environ {
+		if value, ok := strings.CutPrefix(pair, name+"="); ok {
+			return value
+		}
+	}
+	return ""
+}
+
 // A command is one verb. Its setup declares the flags and returns the function that runs with
 // them parsed.
 type command struct {
