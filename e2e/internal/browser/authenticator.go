@@ -67,6 +67,12 @@ func (a *Authenticator) Credentials() []*webauthn.Credential {
 	return call(a.page, webauthn.GetCredentials, webauthn.GetCredentialsParams{AuthenticatorID: a.id}).Credentials
 }
 
+// Clear deletes all that the authenticator holds.
+func (a *Authenticator) Clear() {
+	a.page.t.Helper()
+	call(a.page, webauthn.ClearCredentials, webauthn.ClearCredentialsParams{AuthenticatorID: a.id})
+}
+
 // Touch says whether the person answers prompts from now on, or leaves them waiting.
 func (a *Authenticator) Touch(answers bool) {
 	a.page.t.Helper()

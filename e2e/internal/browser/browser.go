@@ -7,10 +7,12 @@ import (
 	"context"
 	"os"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
 	"github.com/chromedp/chromedp"
+	"github.com/stretchr/testify/require"
 
 	"github.com/keystile/keystile/internal/testkit/testenv"
 )
@@ -36,23 +38,37 @@ func Stop() {
 	}
 }
 
-// chromium starts the program that KEYSTILE_CHROMIUM names, or else chromium on PATH.
-func chromium(t testing.TB) context.Context {
+// program returns what KEYSTILE_CHROMIUM names, or else chromium on PATH.
+func program(t testing.TB) string {
 	t.Helper()
-	path := os.Getenv("KEYSTILE_CHROMIUM")
-	if path == "" {
-		path = testenv.Need(t, "chromium", "chromium")
+	if path := os.Getenv("KEYSTILE_CHROMIUM"); path != "" {
+		return path
 	}
-	process.once.Do(func() {
-		allocator, stop := chromedp.NewExecAllocator(context.Background(), options(path)...)
-		process.ctx, _ = chromedp.NewContext(allocator)
-		process.stop = stop
-		process.err = chromedp.Do(process.ctx)
-	})
-	if process.err != nil {
-		t.Fatalf("starting %s: %v", path, process.err)
-	}
+	return testenv.Need(t, "chromium", "chromium")
+}
+
+func start(options []chromedp.ExecAllocatorOption) (context.Context, context.CancelFunc, error) {
+	allocator, stop := chromedp.NewExecAllocator(context.Background(), options...)
+	ctx, _ := chromedp.NewContext(allocator)
+	return ctx, stop, chromedp.Do(ctx)
+}
+
+func sharedChromium(t testing.TB) context.Context {
+	t.Helper()
+	path := program(t)
+	process.once.Do(func() { process.ctx, process.stop, process.err = start(options(path)) })
+	require.NoError(t, process.err, "starting %s", path)
 	return process.ctx
+}
+
+func ownChromium(t testing.TB, extensions []string) context.Context {
+	t.Helper()
+	path := program(t)
+	ctx, stop, err := start(append(options(path),
+		chromedp.Flag("disable-extensions", false), chromedp.Flag("load-extension", strings.Join(extensions, ","))))
+	t.Cleanup(stop)
+	require.NoError(t, err, "starting %s", path)
+	return ctx
 }
 
 func options(path string) []chromedp.ExecAllocatorOption {
@@ -62,9 +78,11 @@ func options(path string) []chromedp.ExecAllocatorOption {
 		chromedp.Flag("disable-quic", true),
 		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("hide-scrollbars", true),
-		// Nothing leaves this machine. Names under .test are loopback, but no secure context.
+		// Nothing leaves this machine. Names under .test are loopback, and no secure context without https.
 		chromedp.Flag("host-resolver-rules", "MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1"),
 		chromedp.Flag("no-proxy-server", true),
+		// Test servers sign their own certificates. With this flag WebAuthn takes them too.
+		chromedp.Flag("ignore-certificate-errors", true),
 		// Chromium does not start as root with its sandbox on.
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 	)

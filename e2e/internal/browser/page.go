@@ -35,8 +35,20 @@ type Page struct {
 // breaks its Content-Security-Policy.
 func New(t testing.TB) *Page {
 	t.Helper()
+	return open(t, sharedChromium(t), chromedp.WithNewBrowserContext())
+}
+
+// NewInProfile is like [New], for what Chromium refuses in a private window. It starts a Chromium for this
+// test alone, with the unpacked extensions in the given folders.
+func NewInProfile(t testing.TB, extensions ...string) *Page {
+	t.Helper()
+	return open(t, ownChromium(t, extensions))
+}
+
+func open(t testing.TB, chromium context.Context, options ...chromedp.ContextOption) *Page {
+	t.Helper()
 	p := &Page{t: t}
-	ctx, closeTab := chromedp.NewContext(chromium(t), chromedp.WithNewBrowserContext(), chromedp.WithListener(p.notice))
+	ctx, closeTab := chromedp.NewContext(chromium, append(options, chromedp.WithListener(p.notice))...)
 	p.ctx = ctx
 	t.Cleanup(func() {
 		closeTab()
@@ -87,6 +99,12 @@ func (p *Page) Cookie(name string) string {
 	return ""
 }
 
+// BlockThirdPartyCookies turns that setting on, for the documents that load from now on.
+func (p *Page) BlockThirdPartyCookies() {
+	p.t.Helper()
+	call(p, network.SetCookieControls, network.SetCookieControlsParams{EnableThirdPartyCookieRestriction: true})
+}
+
 // Eval returns the value of a JavaScript expression, or of the promise that it gives.
 func Eval[T any](p *Page, expression string) T {
 	p.t.Helper()
@@ -110,15 +128,17 @@ func poll[T any](p *Page, what, expression string) T {
 	p.t.Helper()
 	ctx, cancel := context.WithTimeout(p.ctx, patience)
 	defer cancel()
+	onceLoaded := `document.readyState === "complete" ? (` + expression + `) : null`
 	for tick := time.Tick(20 * time.Millisecond); ; {
-		value, err := chromedp.Run(ctx, chromedp.Evaluate[*T](`document.readyState === "complete" ? (`+expression+`) : null`))
+		value, err := chromedp.Run(ctx, chromedp.Evaluate[*T](onceLoaded))
 		if err == nil && value != nil {
 			return *value
 		}
 		select {
 		case <-tick:
 		case <-ctx.Done():
-			p.t.Fatalf("waited in vain for %s (%v) on %s", what, err, Eval[string](p, `location.href + "\n" + document.body?.innerText`))
+			shown := Eval[string](p, `location.href + "\n" + document.body?.innerText`)
+			p.t.Fatalf("waited in vain for %s (%v) on %s", what, err, shown)
 		}
 	}
 }
