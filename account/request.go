@@ -1,0 +1,84 @@
+package account
+
+import (
+	"crypto/sha256"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+
+	"github.com/keystile/keystile/internal/wire/jsonr"
+	"github.com/keystile/keystile/reject"
+	"github.com/keystile/keystile/rp"
+)
+
+// maxBody leaves room for the largest response that the verifier takes, and what surrounds it.
+const maxBody = 257 << 10
+
+// A request is what a signed-in user sent to any of the routes.
+type request struct {
+	session Session
+	client  rp.Client // Only for a step of a ceremony, or with a proof.
+
+	user       string // Whom the page takes to be signed in, if it says.
+	id, label  string
+	proof      string // The token of a step-up.
+	ceremony   string
+	credential []byte // JSON, as it came.
+}
+
+// admit adds the session to a request, and refuses it unless the user whom it expects is signed in.
+func (a *handler) admit(r *http.Request, in *request) (err error) {
+	if in.session, err = a.config.SignedIn(r); err != nil {
+		return reject.New(reject.Internal, "asking who is signed in: "+err.Error())
+	}
+	userID := in.session.User.ID
+	if userID == "" {
+		return reject.New(reject.SignInRequired, "sign in to manage your passkeys")
+	}
+	if in.user != "" && in.user != encode(userID) {
+		return reject.New(reject.SessionChanged, "somebody else has signed in since the passkeys were listed")
+	}
+	in.client.Binding = accountBinding(in.client, userID)
+	return nil
+}
+
+// accountBinding stands for one user, in one session of one browser. A ceremony or token works only
+// under the binding that began it. So none of ours passes to another user or session, and as no browser
+// can present a binding with a colon, none passes between these routes and httpbind's.
+func accountBinding(client rp.Client, userID string) string {
+	return fmt.Sprintf("account:%x", sha256.Sum256(fmt.Appendf(nil, "%q%q%q", client.Binding, client.Session, userID)))
+}
+
+func encode(userID string) string { return base64.RawURLEncoding.EncodeToString([]byte(userID)) }
+
+func readBody(w http.ResponseWriter, r *http.Request) (request, error) {
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
+	if _, over := errors.AsType[*http.MaxBytesError](err); over {
+		return request{}, reject.New(reject.TooLarge, "the request is too large: a response may have at most 256 KiB")
+	}
+	if err != nil {
+		return request{}, reject.New(reject.RequestMalformed, "the request's body broke off")
+	}
+	var in request
+	texts := map[string]*string{
+		"user": &in.user, "id": &in.id, "label": &in.label, "proof": &in.proof, "ceremony": &in.ceremony,
+	}
+	reader := jsonr.NewReader(body)
+	for name := range reader.Object {
+		switch text := texts[string(name)]; {
+		case reader.Peek() == jsonr.Null: // Clients spell an absent member either way.
+		case text != nil:
+			*text = string(reader.Text())
+		case string(name) == "credential":
+			in.credential = reader.Raw()
+		}
+	}
+	in.label = strings.TrimSpace(in.label)
+	if err := reader.End(); err != nil {
+		return request{}, err.Refusal(reject.RequestMalformed, "the request")
+	}
+	return in, nil
+}
