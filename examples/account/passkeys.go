@@ -1,0 +1,42 @@
+package main
+
+import (
+	"log"
+	"net/http"
+
+	"github.com/keystile/keystile/account"
+	"github.com/keystile/keystile/httpbind"
+	"github.com/keystile/keystile/rp"
+	"github.com/keystile/keystile/store/filestore"
+)
+
+func addPasskeys(origin string) {
+	files, err := filestore.Open("passkeys")
+	if err != nil {
+		log.Fatal(err)
+	}
+	// With verification required, a passkey's sign-in is as good a proof as the password's.
+	party, err := rp.New(rp.Config{Origins: []string{origin}, Credentials: files, UserVerification: rp.Required})
+	if err != nil {
+		log.Fatal(err)
+	}
+	h := httpbind.New(party, httpbind.Config{RedirectURL: "/callback"})
+	routes, err := account.New(h, account.Config{SignedIn: signedIn})
+	if err != nil {
+		log.Fatal(err)
+	}
+	http.Handle("/passkey/", routes)
+	http.HandleFunc("GET /callback", func(w http.ResponseWriter, r *http.Request) {
+		who, err := h.SignedIn(r, r.FormValue(rp.TokenParameter))
+		if err != nil {
+			http.Error(w, "Please sign in again.", httpbind.Status(err))
+			return
+		}
+		startSession(w, r, who.User.ID)
+	})
+}
+
+func signedIn(r *http.Request) (account.Session, error) {
+	u, since := currentUser(r)
+	return account.Session{User: rp.User{ID: u.ID, Name: u.Email}, ProvedAt: since, HasOtherSignIn: true}, nil
+}
