@@ -24,35 +24,68 @@ func holds(t *testing.T, key *browser.Authenticator, names ...string) {
 	}, 30*time.Second, 20*time.Millisecond)
 }
 
-func TestRemovalNeedsUserVerificationAndIsSignalled(t *testing.T) {
+func TestRemovalNamesThePasskeyAndIsSignalled(t *testing.T) {
 	d := newDemo(t)
 	device := browser.Platform()
 	device.DefaultBackupEligibility, device.DefaultBackupState = true, true
 	phone := d.Plug(device)
 	d.signUp("ada")
-	d.Click("Rename Passkey")
+	d.Click("Rename Synced passkey")
 	d.Fill("Label", "Old phone")
 	d.Screenshot("account-rename")
 	d.Click("Save")
 	d.WaitText("Passkey renamed.")
 	key := d.addSecurityKey(phone)
 	d.Screenshot("account")
+	assertLogoIsOnTheColumn(d)
 
 	d.Click("Remove Old phone")
-	d.WaitText("Remove this passkey?")
+	d.WaitText("Remove “Old phone”?")
 	d.Screenshot("remove")
-	key.HideVerification(true)
-	d.Click("Confirm and remove")
-	d.WaitText("must check a PIN or a biometric")
-	assert.Len(t, d.stored("ada"), 2)
-
-	key.HideVerification(false)
 	d.Click("Confirm and remove")
 	d.WaitText("Passkey removed.")
-	assert.Equal(t, "required", lastRequest(d.Page).UserVerification)
 	assert.Len(t, d.stored("ada"), 1)
 	holds(t, phone)
 	holds(t, key, "ada")
+
+	d.Click("Remove Security key")
+	d.Click("Confirm and remove")
+	d.WaitText("your only way in")
+	d.Screenshot("account-problem")
+}
+
+// A sign-in without verification proves less than this user can, so each change takes a step-up.
+func TestChangesAfterATouchAloneRunAStepUp(t *testing.T) {
+	d := newDemo(t)
+	key := d.Plug(browser.SecurityKey())
+	d.signUp("ada")
+	d.signOut()
+	key.HideVerification(true)
+	d.signIn("ada")
+	d.waitSignedIn("ada")
+	d.Click("Add a passkey")
+	d.WaitText("must check a PIN or a biometric")
+
+	// Between the step-up and the new passkey, the person reaches for another device.
+	key.HideVerification(false)
+	d.Run(`const create = navigator.credentials.create;
+		navigator.credentials.create = (request) =>
+			new Promise((resolve) => (window.proceed = () => resolve(create(request))));`)
+	d.Click("Add a passkey")
+	d.Wait("window.proceed")
+	assert.Equal(t, "required", lastRequest(d.Page).UserVerification)
+	key.Unplug()
+	device := browser.Platform()
+	device.DefaultBackupEligibility, device.DefaultBackupState = true, true
+	d.Plug(device)
+	d.Run("proceed()")
+	d.WaitText("Passkey added.")
+
+	d.Click("Remove Security key")
+	d.Click("Confirm and remove")
+	d.WaitText("Passkey removed.")
+	assert.Equal(t, "get", lastRequest(d.Page).Method)
+	assert.Len(t, d.stored("ada"), 1)
 }
 
 func TestNewNameIsSignalledAndSignsIn(t *testing.T) {
@@ -68,7 +101,7 @@ func TestNewNameIsSignalledAndSignsIn(t *testing.T) {
 	d.waitSignedIn("lovelace")
 }
 
-func TestPasskeyThatTheServerLostIsSignalled(t *testing.T) {
+func TestPasskeyThatWasRevokedElsewhereIsSignalled(t *testing.T) {
 	d := newDemo(t)
 	phone := d.Plug(browser.Platform())
 	d.signUp("ada")
@@ -86,10 +119,11 @@ func TestMarkupInNamesShowsAsText(t *testing.T) {
 	d := newDemo(t)
 	d.Plug(browser.Platform())
 	d.signUp(markup)
-	d.Click("Rename Passkey")
+	d.tabTo("Rename")
+	d.Keys("\r")
 	d.Fill("Label", markup)
 	d.Click("Save")
-	d.Wait(fmt.Sprintf(`document.querySelector("h3").innerText === %q`, markup))
+	d.Wait(fmt.Sprintf(`document.querySelector("h3").innerText.trim() === %q`, markup))
 	assert.Zero(t, browser.Eval[int](d.Page, `document.querySelectorAll("main img, main script").length`))
 	d.Screenshot("account-markup")
 	d.Click("All users")
@@ -102,10 +136,19 @@ func TestPagesBeforeSignUpFitEachScreen(t *testing.T) {
 	d := newDemo(t)
 	d.Plug(browser.Platform()).Touch(false)
 	d.Screenshot("home")
+	assertLogoIsOnTheColumn(d)
 	d.Fill("Name", "ada")
 	d.Click("Sign up with a passkey")
 	d.WaitText("Create your passkey")
 	d.Screenshot("prompt")
+	assertLogoIsOnTheColumn(d)
+}
+
+func assertLogoIsOnTheColumn(d *demo) {
+	d.t.Helper()
+	edges := browser.Eval[[]float64](d.Page,
+		`["header img", "main"].map((selector) => document.querySelector(selector).getBoundingClientRect().left)`)
+	assert.Equal(d.t, edges[1], edges[0])
 }
 
 // tabTo presses Tab until the control with this name has the focus, and checks that this shows.
@@ -137,7 +180,7 @@ func TestKeyboardAloneIsEnough(t *testing.T) {
 	phone.Unplug()
 	d.Plug(browser.SecurityKey())
 	press("Add a passkey", "\r", "Passkey added.")
-	press("Remove", "\r", "Remove this passkey?")
+	press("Remove", "\r", "Remove “Phone”?")
 	press("Confirm and remove", "\r", "Passkey removed.")
 	press("Your name", "grace\r", "Signed in as grace")
 }

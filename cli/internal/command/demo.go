@@ -29,7 +29,7 @@ Examples:
 			}
 			ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 			defer stop()
-			return demo.Run(ctx, *listen, *dir, env.Stdout, env.Stderr)
+			return demo.Run(ctx, *listen, *dir, env.NameKey, env.Stdout, env.Stderr)
 		}
 	},
 }

@@ -1,99 +1,27 @@
 package demo
 
 import (
-	"encoding/base64"
 	"errors"
+	"net/http"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/keystile/keystile/httpbind"
+	"github.com/keystile/keystile/account"
 	"github.com/keystile/keystile/reject"
-	"github.com/keystile/keystile/rp"
-	"github.com/keystile/keystile/store"
 )
 
-var notices = map[string]string{
-	"added":   "Passkey added.",
-	"renamed": "Passkey renamed.",
-	"removed": "Passkey removed.",
-	"name":    "Name changed.",
+// signedIn is all that package account needs in order to list, add, rename and remove passkeys.
+func (s *site) signedIn(r *http.Request) (account.Session, error) {
+	session := s.sessions.get(r)
+	u := s.users.byID(session.userID)
+	return account.Session{User: u.passkeyUser(), ProvedAt: session.provedAt, HasOtherSignIn: u.HasPassword()}, nil
 }
 
-type accountPage struct {
-	Notice   string
-	Passkeys []listed
-	// Signals tells the password manager of new names and removed passkeys.
-	Signals, Add httpbind.Page
-}
-
-type listed struct{ rp.Passkey }
-
-func (p listed) Path() string { return "/passkeys/" + base64.RawURLEncoding.EncodeToString(p.ID) }
-func (p listed) Synced() bool { return p.BackedUp == store.Yes }
+var notices = map[string]string{"added": "Passkey added.", "name": "Name changed."}
 
 func (s *site) account(v *visit) error {
-	page := accountPage{Notice: notices[v.r.FormValue("done")]}
-	passkeys, err := s.party.Passkeys(v.r.Context(), v.User.ID)
-	if err != nil {
-		return err
-	}
-	for _, passkey := range passkeys {
-		page.Passkeys = append(page.Passkeys, listed{passkey})
-	}
-	if page.Signals, err = s.passkeys.Signals(v.r, v.User.ID); err != nil {
-		return err
-	}
-	// Whoever finds a session left open must not be able to make it last with a passkey of their own.
-	if v.Recent {
-		if page.Add, err = s.passkeys.Register(v.r, v.User.passkeyUser(), rp.RegistrationOptions{}); err != nil {
-			return err
-		}
-	}
-	return v.render("account.html", page)
-}
-
-func (s *site) renamePasskey(v *visit) error {
-	id, err := passkeyID(v)
-	if err != nil {
-		return err
-	}
-	if err := s.party.RenamePasskey(v.r.Context(), v.User.ID, id, strings.TrimSpace(v.Field("label"))); err != nil {
-		return err
-	}
-	return v.redirect("/account?done=renamed")
-}
-
-// confirmRemoval asks for a step-up: a passkey of this user, with user verification.
-func (s *site) confirmRemoval(v *visit) error {
-	page, err := s.passkeys.StepUp(v.r, v.User.ID, rp.AuthenticationOptions{NoRedirect: true})
-	if err != nil {
-		return err
-	}
-	page.SuccessHandler = "postToken"
-	return v.render("remove.html", page)
-}
-
-func (s *site) removePasskey(v *visit) error {
-	id, err := passkeyID(v)
-	if err != nil {
-		return err
-	}
-	if _, err := s.passkeys.SteppedUp(v.r, v.Field("token"), v.User.ID); err != nil {
-		return err
-	}
-	if err := s.party.DeletePasskey(v.r.Context(), v.User.ID, id, rp.DeleteOptions{AllowLast: v.User.HasPassword()}); err != nil {
-		return err
-	}
-	return v.redirect("/account?done=removed")
-}
-
-func passkeyID(v *visit) ([]byte, error) {
-	id, err := base64.RawURLEncoding.DecodeString(v.r.PathValue("id"))
-	if err != nil {
-		return nil, errNoPasskey
-	}
-	return id, nil
+	return v.render("account.html", notices[v.r.FormValue("done")])
 }
 
 func (s *site) changeName(v *visit) error {
@@ -102,7 +30,8 @@ func (s *site) changeName(v *visit) error {
 		return err
 	}
 	// keystile does not know a user who has no passkey.
-	if err := s.party.RenameUser(v.r.Context(), renamed.passkeyUser()); err != nil && !errors.Is(err, reject.NotFound) {
+	err = s.party.RenameUser(v.r.Context(), renamed.passkeyUser())
+	if err != nil && !errors.Is(err, reject.NotFound) {
 		return err
 	}
 	if err := s.users.save(renamed); err != nil {
@@ -114,7 +43,8 @@ func (s *site) changeName(v *visit) error {
 // withName gives u the form's name, unless another user or another's passkey has it.
 func (s *site) withName(v *visit, u user) (user, error) {
 	u.Name = strings.TrimSpace(v.Field("name"))
-	if u.Name == "" || utf8.RuneCountInString(u.Name) > 64 || !utf8.ValidString(u.Name) || strings.ContainsFunc(u.Name, unicode.IsControl) {
+	isText := utf8.ValidString(u.Name) && !strings.ContainsFunc(u.Name, unicode.IsControl)
+	if !isText || s.users.nameKey(u.Name) == "" || utf8.RuneCountInString(u.Name) > 64 {
 		return user{}, problem("Type a name of 1 to 64 characters.")
 	}
 	passkeys, err := s.party.PasskeysByName(v.r.Context(), u.Name)

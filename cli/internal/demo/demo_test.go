@@ -1,6 +1,7 @@
 package demo_test
 
 import (
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -13,7 +14,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/keystile/keystile/authdata"
 	"github.com/keystile/keystile/cli/internal/demo"
 	"github.com/keystile/keystile/reject"
 )
@@ -48,11 +48,11 @@ func TestAddingPasskeyNeedsRecentSignInAndDoesNotRenewIt(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ada := newSite(t, t.TempDir()).visitor(t)
 		offer := ada.signUpWithPassword("ada")
+		assert.True(t, ada.mayAdd())
 		time.Sleep(5 * time.Minute)
 		assert.NotContains(t, ada.get("/offer"), "data-ticket")
-		page := ada.get(ada.register(offer).RedirectURL)
-		assert.Contains(t, page, "Sign in again to add a passkey")
-		assert.NotContains(t, page, "data-ticket")
+		assert.Contains(t, ada.get(ada.register(offer).RedirectURL), "Passkey added.")
+		assert.False(t, ada.mayAdd())
 
 		time.Sleep(12 * time.Hour)
 		assert.NotContains(t, ada.get("/account"), signedIn)
@@ -76,7 +76,7 @@ func TestAFoundKeyCannotAddAPasskeyToAnAccountThatHasMore(t *testing.T) {
 		ada.key.NoUserVerification = !row.verifiedNow
 		page := ada.get(ada.authenticate("").RedirectURL)
 		assert.Contains(t, page, signedIn, name)
-		assert.Equal(t, row.mayAdd, strings.Contains(page, "data-ticket"), name)
+		assert.Equal(t, row.mayAdd, ada.mayAdd(), name)
 	}
 }
 
@@ -88,30 +88,16 @@ func TestTicketEndsWithItsSession(t *testing.T) {
 	assert.ErrorIs(t, err, reject.SessionChanged)
 }
 
-func TestRemovalNeedsStepUp(t *testing.T) {
-	ada := newSite(t, t.TempDir()).visitor(t)
-	account := ada.get(ada.register(ada.signUpWithPassword("ada")).RedirectURL)
-	remove := ada.find(account, `href="(/passkeys/.+?/remove)"`)
-	stepUp := func() string { return ada.authenticate(ada.ticket(ada.get(remove))).Token }
-
-	assert.Contains(t, ada.post(remove), "That link has expired")
-	assert.Contains(t, ada.post(remove, "token", ada.authenticate("").Token), "for something else")
-	assert.Contains(t, ada.get("/callback?passkey_token="+stepUp()), "not a sign-in")
-	assert.Contains(t, ada.post(remove, "token", stepUp()), "You have no passkeys yet")
-}
-
-func TestOnlyWayInAndOthersPasskeysStay(t *testing.T) {
+func TestOnlyAUserWithAPasswordRemovesTheLastPasskey(t *testing.T) {
 	s := newSite(t, t.TempDir())
 	ada, grace := s.visitor(t), s.visitor(t)
-	path := ada.find(ada.signUp("ada"), `action="(/passkeys/.+?)/label"`)
-	grace.signUp("grace")
+	ada.signUp("ada")
+	grace.register(grace.signUpWithPassword("grace"))
 	remove := func(v visitor) string {
-		return v.post(path+"/remove", "token", v.authenticate(v.ticket(v.get(path+"/remove"))).Token)
+		return v.manage("remove", "{"+v.find(v.manage("list", "{}"), `("id":".+?")`)+"}")
 	}
-	assert.Contains(t, remove(ada), "your only way in")
-	assert.Contains(t, remove(grace), "no such passkey")
-	assert.Contains(t, grace.post(path+"/label", "label", "mine"), "no such passkey")
-	assert.Contains(t, ada.post("/passkeys/!/label"), "no such passkey")
+	assert.Contains(t, remove(ada), "last_passkey")
+	assert.Contains(t, remove(grace), `"passkeys":[]`)
 }
 
 func TestNamesAreUniqueAcrossPasswordsAndPasskeys(t *testing.T) {
@@ -121,7 +107,7 @@ func TestNamesAreUniqueAcrossPasswordsAndPasskeys(t *testing.T) {
 	early := other.ticket(other.post("/signup", "name", "grace"))
 	s.visitor(t).signUpWithPassword("grace")
 
-	for _, name := range []string{" ADA ", "Grace"} {
+	for _, name := range []string{" ADA ", "Grace", "a\u200bda", "ｇｒａｃｅ"} {
 		assert.Contains(t, other.post("/signup", "name", name), "That name is taken")
 		assert.Contains(t, other.signUpWithPassword(name), "That name is taken")
 	}
@@ -133,7 +119,7 @@ func TestNamesAreUniqueAcrossPasswordsAndPasskeys(t *testing.T) {
 
 func TestBadInputIsExplained(t *testing.T) {
 	v := newSite(t, t.TempDir()).visitor(t)
-	for _, name := range []string{"", " ", "a\nb", "\xff", strings.Repeat("a", 65)} {
+	for _, name := range []string{"", " ", "\u200b", "a\nb", "\xff", strings.Repeat("a", 65)} {
 		assert.Contains(t, v.post("/signup", "name", name), "Type a name", "%q", name)
 	}
 	assert.Contains(t, v.post("/password/signup", "name", "ada", "password", "7 chars"), "at least 8 characters.</p>")
@@ -162,10 +148,17 @@ func TestRoleStaysWithTheUserID(t *testing.T) {
 	assert.Contains(t, s.visitor(t).get("/admin"), "Try a passkey")
 }
 
-func TestAccountPageNamesTheProvider(t *testing.T) {
-	ada := newSite(t, t.TempDir()).visitor(t)
-	ada.key.AAGUID = authdata.AAGUID{0xea, 0x9b, 0x8d, 0x66, 0x4d, 0x01, 0x1d, 0x21, 0x3c, 0xe4, 0xb6, 0xb4, 0x8c, 0xb5, 0x75, 0xd4}
-	assert.Contains(t, ada.signUp("ada"), "Google Password Manager")
+func TestTheBuildsRuleMatchesNames(t *testing.T) {
+	withoutDots := func(name string) string { return strings.ReplaceAll(name, ".", "") }
+	handler, err := demo.New(origin, t.TempDir(), withoutDots, slog.New(slog.DiscardHandler))
+	require.NoError(t, err)
+	s := site{handler}
+	s.visitor(t).signUpWithPassword("grace")
+	assert.Contains(t, s.visitor(t).post("/signup", "name", "g.race"), "That name is taken")
+	ada := s.visitor(t)
+	ada.signUp("ada")
+	_, err = ada.Authenticate(t.Context(), "", "a.da")
+	assert.NoError(t, err)
 }
 
 func TestFormsFromOtherSitesAreRefused(t *testing.T) {
@@ -182,6 +175,6 @@ func TestFormsFromOtherSitesAreRefused(t *testing.T) {
 func TestDamagedUserTableStopsTheStart(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "users.json")
 	require.NoError(t, os.WriteFile(path, []byte("[{"), 0o600))
-	_, err := demo.New(origin, filepath.Dir(path), nil)
+	_, err := demo.New(origin, filepath.Dir(path), nil, nil)
 	assert.ErrorContains(t, err, path)
 }

@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"crypto/subtle"
 	"sync"
+	"time"
 	"unicode/utf8"
 
 	"golang.org/x/crypto/argon2"
@@ -46,7 +47,7 @@ func (s *site) passwordSignUp(v *visit) error {
 	if err := s.users.save(newcomer); err != nil {
 		return err
 	}
-	s.sessions.start(v.w, v.r, newcomer.ID, true)
+	s.sessions.start(v.w, v.r, newcomer.ID, time.Now())
 	return v.redirect("/offer")
 }
 
@@ -55,7 +56,7 @@ func (s *site) passwordSignIn(v *visit) error {
 	if !named.Password.matches(v.Field("password")) {
 		return problem("That name and password do not match.")
 	}
-	s.sessions.start(v.w, v.r, named.ID, true)
+	s.sessions.start(v.w, v.r, named.ID, time.Now())
 	return v.redirect("/offer")
 }
 
@@ -66,7 +67,8 @@ func (s *site) offer(v *visit) error {
 	if err != nil {
 		return err
 	}
-	if len(passkeys) > 0 || !v.Recent {
+	// Whoever finds a session left open must not get a ticket for a passkey of their own.
+	if len(passkeys) > 0 || time.Since(s.sessions.get(v.r).provedAt) > time.Minute {
 		return v.redirect("/account")
 	}
 	page, err := s.passkeys.Register(v.r, v.User.passkeyUser(), rp.RegistrationOptions{Conditional: true})

@@ -12,7 +12,7 @@ import (
 )
 
 // Run serves the site until ctx ends, and prints the address to open once it is ready.
-func Run(ctx context.Context, listen, dir string, stdout, stderr io.Writer) error {
+func Run(ctx context.Context, listen, dir string, nameKey func(string) string, stdout, stderr io.Writer) error {
 	listener, err := net.Listen("tcp", listen)
 	if err != nil {
 		return fmt.Errorf("%w; choose another address with --listen", err)
@@ -21,7 +21,7 @@ func Run(ctx context.Context, listen, dir string, stdout, stderr io.Writer) erro
 
 	// Browsers allow passkeys over plain http only on localhost, and leave out the default port.
 	origin := strings.TrimSuffix(fmt.Sprintf("http://localhost:%d", listener.Addr().(*net.TCPAddr).Port), ":80")
-	site, err := New(origin, dir, slog.New(slog.NewTextHandler(stderr, nil)))
+	site, err := New(origin, dir, nameKey, slog.New(slog.NewTextHandler(stderr, nil)))
 	if err != nil {
 		return err
 	}

@@ -8,20 +8,16 @@ import (
 	"time"
 )
 
-const (
-	sessionLife = 12 * time.Hour
-	recentFor   = 5 * time.Minute
-)
+const sessionLife = 12 * time.Hour
 
 // A session is one sign-in. The zero value is nobody's.
 type session struct {
 	id, userID string
 	began      time.Time
-	// complete is false for a sign-in that proved less than its user can.
-	complete bool
+	// provedAt is zero after a sign-in that proved less than its user can.
+	provedAt time.Time
 }
 
-func (s session) recent() bool  { return s.complete && time.Since(s.began) < recentFor }
 func (s session) expired() bool { return time.Since(s.began) >= sessionLife }
 
 // A sessionTable is in memory, so a restart signs everybody out.
@@ -51,14 +47,14 @@ func (t *sessionTable) get(r *http.Request) session {
 
 // start ends the browser's session and gives it a new ID, so that one which was planted or seen
 // before the sign-in is worth nothing.
-func (t *sessionTable) start(w http.ResponseWriter, r *http.Request, userID string, complete bool) {
+func (t *sessionTable) start(w http.ResponseWriter, r *http.Request, userID string, provedAt time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	old := t.id(r)
 	maps.DeleteFunc(t.byID, func(id string, s session) bool { return id == old || s.expired() })
 	cookie := t.cookie
 	cookie.Value = rand.Text()
-	t.byID[cookie.Value] = session{id: cookie.Value, userID: userID, began: time.Now(), complete: complete}
+	t.byID[cookie.Value] = session{id: cookie.Value, userID: userID, began: time.Now(), provedAt: provedAt}
 	http.SetCookie(w, &cookie)
 }
 

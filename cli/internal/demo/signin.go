@@ -3,10 +3,10 @@ package demo
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/keystile/keystile/httpbind"
 	"github.com/keystile/keystile/rp"
-	"github.com/keystile/keystile/store"
 )
 
 // A prompt is a page that starts a ceremony as soon as it loads.
@@ -110,23 +110,25 @@ func (s *site) admit(v *visit, result rp.Result) error {
 			return err
 		}
 	}
-	complete, err := s.isComplete(v, result)
+	provedAt, err := s.provedAt(v, result)
 	if err != nil {
 		return err
 	}
-	s.sessions.start(v.w, v.r, owner.ID, complete)
+	s.sessions.start(v.w, v.r, owner.ID, provedAt)
 	return v.redirect("/account")
 }
 
-// isComplete reports whether a sign-in proved as much as its user can. Whoever has only found a key
+// provedAt is zero unless the sign-in proved as much as its user can. Whoever has only found a key
 // could otherwise add a passkey of their own, and pass a step-up with that.
-func (s *site) isComplete(v *visit, result rp.Result) (bool, error) {
+func (s *site) provedAt(v *visit, result rp.Result) (time.Time, error) {
 	if result.UserVerified && !result.VerificationUnconfirmed {
-		return true, nil
+		return result.At, nil
 	}
 	passkeys, err := s.party.Passkeys(v.r.Context(), result.User.ID)
-	canVerify := slices.ContainsFunc(passkeys, func(p rp.Passkey) bool { return p.UserVerified != store.No })
-	return !canVerify && !s.users.byID(result.User.ID).HasPassword(), err
+	if slices.ContainsFunc(passkeys, rp.Passkey.CanStepUp) || s.users.byID(result.User.ID).HasPassword() {
+		return time.Time{}, err
+	}
+	return result.At, err
 }
 
 func (s *site) signOut(v *visit) error {

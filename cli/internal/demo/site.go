@@ -1,6 +1,6 @@
 // Package demo is the site that keystile demo serves. It uses only keystile's public API, and is
 // meant to be copied: site.go wires it up, signin.go turns results into sessions, and account.go
-// manages passkeys.
+// with assets/account.js is the account page.
 package demo
 
 import (
@@ -10,8 +10,10 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/keystile/keystile/account"
 	"github.com/keystile/keystile/httpbind"
 	"github.com/keystile/keystile/rp"
+	"github.com/keystile/keystile/store"
 	"github.com/keystile/keystile/store/filestore"
 )
 
@@ -31,19 +33,24 @@ type site struct {
 }
 
 // New returns the site for an origin, such as http://localhost:8080, with its data in dir.
-func New(origin, dir string, log *slog.Logger) (http.Handler, error) {
+// nameKey says which names are the same, and may be nil for the default rule.
+func New(origin, dir string, nameKey func(string) string, log *slog.Logger) (http.Handler, error) {
+	if nameKey == nil {
+		nameKey = store.NameKey
+	}
 	credentials, err := filestore.Open(dir)
 	if err != nil {
 		return nil, err
 	}
 	s := &site{origin: origin, log: log, sessions: newSessionTable(strings.HasPrefix(origin, "https:"))}
-	if s.users, err = openUserTable(filepath.Join(dir, "users.json")); err != nil {
+	if s.users, err = openUserTable(filepath.Join(dir, "users.json"), nameKey); err != nil {
 		return nil, err
 	}
 	s.party, err = rp.New(rp.Config{
 		Origins:     []string{origin},
 		Name:        "keystile demo",
 		Credentials: credentials,
+		NameKey:     nameKey,
 		Veto:        s.veto,
 		Logger:      log,
 	})
@@ -56,13 +63,17 @@ func New(origin, dir string, log *slog.Logger) (http.Handler, error) {
 		Session: func(r *http.Request) string { return s.sessions.get(r).id },
 		Logger:  log,
 	})
+	routes, err := account.New(s.passkeys, account.Config{SignedIn: s.signedIn})
+	if err != nil {
+		return nil, err
+	}
 
 	mux := http.NewServeMux()
-	mux.Handle("/passkey/", s.passkeys)
+	mux.Handle("/passkey/", routes)
 	mux.Handle("/.well-known/passkey-endpoints",
 		httpbind.PasskeyEndpoints(httpbind.Endpoints{Enroll: origin + "/account", Manage: origin + "/account"}))
 	mux.Handle("/", s.protect(s.pages()))
-	return mux, s.passkeys.Err()
+	return mux, nil
 }
 
 // pages lists the routes. The second handler of each is the page that shows its refusals.
@@ -84,9 +95,6 @@ func (s *site) pages() http.Handler {
 	mux.Handle("GET /account", s.private(s.account))
 	mux.Handle("GET /offer", s.private(s.offer))
 	mux.Handle("POST /account/name", s.private(s.changeName))
-	mux.Handle("POST /passkeys/{id}/label", s.private(s.renamePasskey))
-	mux.Handle("GET /passkeys/{id}/remove", s.private(s.confirmRemoval))
-	mux.Handle("POST /passkeys/{id}/remove", s.private(s.removePasskey))
 	mux.Handle("GET /admin", s.private(s.admin))
 	return mux
 }

@@ -11,7 +11,6 @@ import (
 	"sync"
 
 	"github.com/keystile/keystile/rp"
-	"github.com/keystile/keystile/store"
 )
 
 const (
@@ -37,13 +36,15 @@ func (u user) passkeyUser() rp.User { return rp.User{ID: u.ID, Name: u.Name, Dis
 // when there is none.
 type userTable struct {
 	path string
+	// nameKey is keystile's rule for names, so that the two agree on which are taken.
+	nameKey func(string) string
 
 	mu   sync.Mutex
 	rows []user
 }
 
-func openUserTable(path string) (*userTable, error) {
-	t := &userTable{path: path}
+func openUserTable(path string, nameKey func(string) string) (*userTable, error) {
+	t := &userTable{path: path, nameKey: nameKey}
 	data, err := os.ReadFile(path)
 	if err == nil {
 		err = json.Unmarshal(data, &t.rows)
@@ -62,13 +63,13 @@ func (t *userTable) all() []user {
 }
 
 func (t *userTable) byID(id string) user     { return first(t.all(), hasID(id)) }
-func (t *userTable) byName(name string) user { return first(t.all(), hasName(name)) }
+func (t *userTable) byName(name string) user { return t.named(t.all(), name) }
 
 // save adds or replaces a user, keeping names unique. The first user is the admin.
 func (t *userTable) save(u user) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if holder := first(t.rows, hasName(u.Name)); holder.ID != "" && holder.ID != u.ID {
+	if holder := t.named(t.rows, u.Name); holder.ID != "" && holder.ID != u.ID {
 		return errNameTaken
 	}
 	rows := slices.Clone(t.rows)
@@ -102,9 +103,12 @@ func (t *userTable) write(rows []user) error {
 
 func hasID(id string) func(user) bool { return func(u user) bool { return u.ID == id } }
 
-// hasName compares names as keystile does, so that the two agree on which are taken.
-func hasName(name string) func(user) bool {
-	return func(u user) bool { return store.NameKey(u.Name) == store.NameKey(name) }
+// named prefers the very spelling: two names that were stored under a looser rule may now match.
+func (t *userTable) named(rows []user, name string) user {
+	if exact := first(rows, func(u user) bool { return u.Name == name }); exact.ID != "" {
+		return exact
+	}
+	return first(rows, func(u user) bool { return t.nameKey(u.Name) == t.nameKey(name) })
 }
 
 func first(rows []user, match func(user) bool) user {

@@ -16,9 +16,7 @@ type visit struct {
 	w http.ResponseWriter
 	r *http.Request
 	// User is zero when nobody is signed in.
-	User user
-	// Recent is whether the sign-in is complete and recent enough for adding a passkey.
-	Recent  bool
+	User    user
 	Problem problem
 	Data    any
 }
@@ -30,18 +28,12 @@ type problem string
 
 func (p problem) Error() string { return string(p) }
 
-const (
-	errNameTaken problem = "That name is taken. Choose another, or sign in if it is yours."
-	errNoPasskey problem = "There is no such passkey."
-)
+const errNameTaken problem = "That name is taken. Choose another, or sign in if it is yours."
 
 // refusals words the refusals of keystile that a visitor can cause. Its own messages are for logs.
 var refusals = map[reject.Code]problem{
 	reject.NameTaken:       errNameTaken,
 	reject.AccountExists:   errNameTaken,
-	reject.NotFound:        errNoPasskey,
-	reject.LastPasskey:     "That passkey is your only way in. Add another before you remove it.",
-	reject.TooManyPasskeys: "You have as many passkeys as an account may. Remove one first.",
 	reject.TokenInvalid:    "That link has expired, or was made for another browser. Please try again.",
 	reject.PurposeMismatch: "That confirmation was for something else. Please try again.",
 	reject.ArgumentInvalid: "That text cannot be used. Please try something shorter and plainer.",
@@ -51,8 +43,7 @@ var refusals = map[reject.Code]problem{
 func (s *site) public(act, again handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// The session holds only the user's ID, so a new name or role applies at once.
-		session := s.sessions.get(r)
-		v := &visit{w: w, r: r, User: s.users.byID(session.userID), Recent: session.recent()}
+		v := &visit{w: w, r: r, User: s.users.byID(s.sessions.get(r).userID)}
 		err := act(v)
 		if !errors.As(err, &v.Problem) {
 			v.Problem = refusals[reject.CodeOf(err)]

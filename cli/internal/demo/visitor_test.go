@@ -7,6 +7,7 @@ import (
 	"net/http/httptest"
 	"net/url"
 	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -22,7 +23,7 @@ type site struct{ http.Handler }
 
 func newSite(t *testing.T, dir string) site {
 	t.Helper()
-	handler, err := demo.New(origin, dir, slog.New(slog.DiscardHandler))
+	handler, err := demo.New(origin, dir, nil, slog.New(slog.DiscardHandler))
 	require.NoError(t, err)
 	return site{handler}
 }
@@ -105,6 +106,17 @@ func (v visitor) signUp(name string) string {
 func (v visitor) signUpWithPassword(name string) string {
 	v.t.Helper()
 	return v.post("/password/signup", "name", name, "password", "correct horse")
+}
+
+// manage posts JSON to one of the account routes, and returns the answer.
+func (v visitor) manage(route, body string) string {
+	v.t.Helper()
+	return v.read(v.HTTP.Post(origin+"/passkey/account/"+route, "application/json", strings.NewReader(body)))
+}
+
+// mayAdd reports whether the visitor can add a passkey with no further proof.
+func (v visitor) mayAdd() bool {
+	return strings.Contains(v.manage("register/options", "{}"), "publicKey")
 }
 
 // sameCookies is another browser, with a copy of this one's cookies.

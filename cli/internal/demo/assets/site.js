@@ -12,15 +12,18 @@ const explanations = {
   user_not_verified: "For this, your passkey must check a PIN or a biometric.",
   verification_unconfirmed: "That passkey had no PIN when it was added. Confirm with another.",
   session_changed: "You have signed in or out since this page was loaded. Please reload it.",
+  sign_in_required: "To confirm that it is you, sign out and in again, with your password if you have one.",
+  last_passkey: "That passkey is your only way in. Add another before you remove it.",
+  too_many_passkeys: "You have as many passkeys as an account may. Remove one first.",
   ticket_invalid: "This page has expired. Please reload it.",
 };
 
 /** @type {(selector: string) => any} */
 const element = (selector) => document.querySelector(selector);
 
-/** @param {import("../../../sdk/keystile.js").Failure} failure */
+/** @param {import("../../../../sdk/keystile.js").Failure} failure */
 function showFailure({ code, reason }) {
-  element("#notice")?.remove();
+  element("#notice")?.replaceChildren();
   element("#problem").textContent = explanations[reason] ?? explanations[code];
 }
 
@@ -34,15 +37,16 @@ function postToken(_credential, { token }) {
   element("#token").submit();
 }
 
-// The SDK's script tag names these handlers.
+// The SDK's script tag names these handlers, and account.js shows its failures too.
 Object.assign(window, { showFailure, postToken });
 
 for (const button of document.querySelectorAll("button")) {
   if (!button.dataset.start) continue;
   button.addEventListener("click", () => {
     element("#problem").textContent = "";
+    const username = element("#name")?.value.trim() || undefined;
     if (button.dataset.start === "registration") Keystile.startRegistration({ errorHandler: showFailure });
-    else Keystile.startAuthentication({ username: element("#name")?.value.trim() || undefined, errorHandler: showFailure });
+    else Keystile.startAuthentication({ username, errorHandler: showFailure });
   });
 }
 

@@ -1,0 +1,39 @@
+/** @import { Passkey } from "../../../../sdk/account.d.mts" */
+
+// @ts-expect-error: the server has it at this path.
+import * as account from "/passkey/account.mjs";
+
+/** @type {(selector: string, within?: ParentNode) => any} */
+const find = (selector, within = document) => within.querySelector(selector);
+
+/** @type {(time?: string) => string | undefined} */
+const formatTime = (time) => time && new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+
+/** @param {Passkey} passkey */
+function render({ id, name, label, provider, synced, createdAt, lastUsedAt }) {
+  const item = find("#passkey").content.cloneNode(true);
+  for (const slot of item.querySelectorAll("bdi")) slot.textContent = name;
+  for (const action of item.querySelectorAll("summary")) action.ariaLabel = `${action.textContent} ${name}`;
+  const used = lastUsedAt ? `Last used ${formatTime(lastUsedAt)}` : "Not used yet";
+  find(".hint", item).textContent = `${label && provider ? `${provider} · ` : ""}Added ${formatTime(createdAt)} · ${used}`;
+  find(".badge", item).hidden = !synced;
+  const field = Object.assign(find("input", item), { value: label });
+  field.form.onsubmit = (/** @type {Event} */ event) => {
+    event.preventDefault();
+    show(account.rename(id, field.value), "Passkey renamed.");
+  };
+  find("button.danger", item).onclick = () => show(account.remove(id), "Passkey removed.");
+  return item;
+}
+
+/** @type {(request: Promise<Passkey[]>, notice?: string) => Promise<void>} */
+const show = (request, notice) =>
+  request.then((passkeys) => {
+    find("#passkeys").replaceChildren(...(passkeys.length ? passkeys.map(render) : ["You have no passkeys yet."]));
+    if (!notice) return;
+    find("#problem").textContent = "";
+    find("#notice").textContent = notice;
+  }, /** @type {any} */ (window).showFailure);
+
+find("#add").onclick = () => show(account.add(), "Passkey added.");
+show(account.list());
