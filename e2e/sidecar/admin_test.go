@@ -14,9 +14,11 @@ func TestAnOperatorDoesEachTaskOfTheAdminPage(t *testing.T) {
 	const origin = "http://localhost:3000"
 	s := serve(t, origin, "--challenge-ttl", "45")
 	var devices []*testvectors.Client
-	for _, label := range []string{"Work laptop", "Phone"} {
-		device := testvectors.NewClient(s.url+"/passkey/", &testvectors.Authenticator{Origin: origin, Synced: label == "Phone"})
-		_, err := device.Register(t.Context(), s.ticket("register", object{"name": markup, "displayName": "Ada Lovelace", "id": "42", "label": label}))
+	for _, label := range []string{"Work laptop", ""} {
+		authenticator := &testvectors.Authenticator{Origin: origin, Synced: label == ""}
+		device := testvectors.NewClient(s.url+"/passkey/", authenticator)
+		ticket := s.ticket("register", object{"name": markup, "displayName": "Ada Lovelace", "id": "42", "label": label})
+		_, err := device.Register(t.Context(), ticket)
 		require.NoError(t, err)
 		devices = append(devices, device)
 	}
@@ -30,10 +32,13 @@ func TestAnOperatorDoesEachTaskOfTheAdminPage(t *testing.T) {
 	p.Fill("Admin key", adminKey)
 	p.Click("Log in")
 	p.WaitText("Healthy")
+	assert.Regexp(t, `RP ID\s+localhost\s+Origins\s+`+origin, p.Text())
 
 	p.Fill("User", markup)
 	p.Click("Find")
 	p.WaitText(markup + " (Ada Lovelace)")
+	assert.Contains(t, p.Text(), "Synced passkey")
+	assert.NotContains(t, p.Text(), "00000000-")
 	p.Fill("Label", "Lost laptop")
 	p.Click("Rename")
 	p.WaitText("The passkey is renamed")

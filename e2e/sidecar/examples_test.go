@@ -3,6 +3,7 @@ package sidecar
 import (
 	"fmt"
 	"net/http"
+	"net/url"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -21,7 +22,8 @@ const markup = "<script>ada</script>"
 
 func startNodeExample(t *testing.T, port, sidecarURL string) {
 	env := []string{"PORT=" + port, "SIDECAR_URL=" + sidecarURL, "KEYSTILE_API_KEY=" + apiKey}
-	proc.Start(t, env, testenv.Need(t, "node", "nodejs"), "../../examples/node/server.js").WaitHTTP("http://127.0.0.1:" + port)
+	node := testenv.Need(t, "node", "nodejs")
+	proc.Start(t, env, node, "../../examples/node/server.js").WaitHTTP("http://127.0.0.1:" + port)
 }
 
 func signUpAndIn(t *testing.T, origin string) *browser.Page {
@@ -51,6 +53,22 @@ func TestTheNodeExampleSignsUpAndIn(t *testing.T) {
 	stranger.Click("Sign up")
 	stranger.WaitText("account")
 	assert.NoError(t, s.Stop())
+}
+
+func TestSigningOutOfTheNodeExampleEndsItsTickets(t *testing.T) {
+	port, origin := freeOrigin(t)
+	s := serve(t, origin)
+	startNodeExample(t, port, s.url)
+	p := signUpAndIn(t, origin)
+	p.Plug(browser.SecurityKey()) // The platform's authenticator has this account's passkey already.
+	ticket := browser.Eval[string](p, `fetch("/add-passkey", {method: "POST"}).then((r) => r.json()).then((a) => a.ticket)`)
+	p.Click("Add a passkey")
+	p.WaitText("The passkey is added")
+
+	p.Click("Sign out")
+	p.WaitText("You are not signed in")
+	assert.Equal(t, "ticket_invalid", ceremonyOutcome(p, "startRegistration", ticket))
+	assert.Len(t, s.call("GET passkeys?username="+url.QueryEscape(markup), nil)["passkeys"], 2)
 }
 
 func TestTheGoExampleSignsUpAndIn(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/http"
 	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -33,18 +34,20 @@ type sidecar struct {
 
 func serve(t testing.TB, origin string, args ...string) sidecar {
 	args = append([]string{"serve", "--origin", origin, "--listen", "127.0.0.1:0", "--data", t.TempDir()}, args...)
-	p := proc.Start(t, []string{"KEYSTILE_API_KEY=" + apiKey, "KEYSTILE_ADMIN_KEY=" + adminKey}, proc.Keystile(t), args...)
+	keys := []string{"KEYSTILE_API_KEY=" + apiKey, "KEYSTILE_ADMIN_KEY=" + adminKey}
+	p := proc.Start(t, keys, proc.Keystile(t), args...)
 	p.WaitOutput(`"msg":"listening"`)
 	address := regexp.MustCompile(`"address":"(.*?)"`).FindStringSubmatch(p.Output())[1]
 	return sidecar{p, t, address, "http://" + address}
 }
 
-// post calls the backend API, which must answer with success.
-func (s sidecar) post(route string, body object) (answer object) {
+// call sends a request such as "POST result" to the backend API, which must answer with success.
+func (s sidecar) call(methodAndRoute string, body object) (answer object) {
 	s.t.Helper()
 	encoded, err := json.Marshal(body)
 	require.NoError(s.t, err)
-	request, err := http.NewRequest(http.MethodPost, s.url+"/api/"+route, bytes.NewReader(encoded))
+	method, route, _ := strings.Cut(methodAndRoute, " ")
+	request, err := http.NewRequest(method, s.url+"/api/"+route, bytes.NewReader(encoded))
 	require.NoError(s.t, err)
 	request.Header.Set("Authorization", "Bearer "+apiKey)
 	response, err := http.DefaultClient.Do(request)
@@ -56,7 +59,7 @@ func (s sidecar) post(route string, body object) (answer object) {
 }
 
 func (s sidecar) ticket(route string, body object) string {
-	return s.post(route, body)["ticket"].(string)
+	return s.call("POST "+route, body)["ticket"].(string)
 }
 
 // freeOrigin returns a port that nothing listens on, and the origin that it would serve.

@@ -33,11 +33,13 @@ func TestTheSimpleWebAuthnClientRegistersAndSignsInUnchanged(t *testing.T) {
 	p.Go(origin + "/healthz")
 	run := func(route, method string, options object) object {
 		answer := browser.Eval[object](p, fmt.Sprintf(ceremony, route, method, s.ticket(route, options)))
-		return s.post("result", object{"token": answer["token"], "binding": p.Cookie("keystile")})
+		return s.call("POST result", object{"token": answer["token"], "binding": p.Cookie("keystile")})
 	}
 
-	assert.Subset(t, run("register", "startRegistration", object{"name": "ada", "id": "42"}), object{"action": "registration", "userId": "42"})
+	assert.Subset(t, run("register", "startRegistration", object{"name": "ada", "id": "42"}),
+		object{"action": "registration", "userId": "42"})
 	for _, options := range []object{{"username": "ada"}, {}} {
-		assert.Subset(t, run("authenticate", "startAuthentication", options), object{"action": "authentication", "userId": "42", "userVerified": true})
+		assert.Subset(t, run("authenticate", "startAuthentication", options),
+			object{"action": "authentication", "userId": "42", "userVerified": true})
 	}
 }

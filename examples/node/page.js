@@ -22,3 +22,4 @@ document.getElementById("sign-up")?.addEventListener("submit", (event) => {
 });
 
 document.getElementById("sign-in")?.addEventListener("click", () => ceremony("/sign-in", Keystile.startAuthentication));
+document.getElementById("add")?.addEventListener("click", () => ceremony("/add-passkey", Keystile.startRegistration));

@@ -1,7 +1,7 @@
 // Passkey sign-up and sign-in for a Node application with no dependencies, through keystile serve.
 //
 //   export KEYSTILE_API_KEY=$(openssl rand -hex 32)
-//   keystile serve --origin http://localhost:3000 &
+//   keystile serve --origin http://localhost:3000 --redirect-url /callback &
 //   node examples/node/server.js
 import { randomUUID } from "node:crypto";
 import { readFileSync } from "node:fs";
@@ -9,7 +9,7 @@ import { createServer, request } from "node:http";
 
 /** @typedef {import("node:http").IncomingMessage} Request */
 /** @typedef {import("node:http").ServerResponse} Response */
-/** @typedef {{ticket?: string, action?: string, userId: string, username: string, message?: string}} Answer */
+/** @typedef {{ticket?: string, action?: string, purpose?: string, userId: string, username: string, message?: string}} Answer */
 
 const port = Number(process.env.PORT ?? 3000);
 const sidecar = new URL(process.env.SIDECAR_URL ?? "http://127.0.0.1:8080");
@@ -18,7 +18,10 @@ const script = readFileSync(new URL("page.js", import.meta.url));
 // Over https the binding cookie is "__Host-keystile", and the session cookie should be Secure.
 const bindingCookie = "keystile";
 
-/** @type {Map<string, {id: string, name: string}>} */
+// A sign-in is recent enough to add a passkey for this many milliseconds.
+const recent = 5 * 60_000;
+
+/** @type {Map<string, {id: string, name: string, signedInAt: number}>} */
 const sessions = new Map();
 
 /**
@@ -36,11 +39,23 @@ async function keystile(route, body) {
   return { status: response.status, answer: /** @type {Answer} */ (await response.json()) };
 }
 
+/**
+ * Ends the request's session, and with it any ticket that could still add a passkey.
+ * @param {Request} req
+ */
+async function signOut(req) {
+  const session = cookie(req, "session");
+  if (!session) return;
+  sessions.delete(session);
+  const { status, answer } = await keystile("end-session", { session });
+  if (status !== 200) throw new Error(answer.message);
+}
+
 /** @type {Record<string, (req: Request, res: Response, query: URLSearchParams) => unknown>} */
 const routes = {
   "GET /": (req, res) => {
     const user = sessions.get(cookie(req, "session"));
-    page(res, 200, user ? `Signed in as ${user.name}.` : "You are not signed in.");
+    page(res, 200, user ? `Signed in as ${user.name}.` : "You are not signed in.", Boolean(user));
   },
 
   "GET /page.js": (_req, res) => res.writeHead(200, { "Content-Type": "text/javascript" }).end(script),
@@ -51,17 +66,33 @@ const routes = {
 
   "POST /sign-in": async (_req, res) => json(res, await keystile("authenticate", { redirectUrl: "/callback" })),
 
+  // The account comes from the session, never from the request.
+  "POST /add-passkey": async (req, res) => {
+    const session = cookie(req, "session");
+    const user = sessions.get(session);
+    if (!user || Date.now() - user.signedInAt > recent) {
+      return json(res, { status: 401, answer: { message: "Sign in again to add a passkey." } });
+    }
+    return json(res, await keystile("register", { id: user.id, name: user.name, session, redirectUrl: "/callback" }));
+  },
+
+  "POST /sign-out": async (req, res) => {
+    await signOut(req);
+    res.writeHead(303, { Location: "/", "Set-Cookie": "session=; Max-Age=0; Path=/" }).end();
+  },
+
   "GET /callback": async (req, res, query) => {
     const { status, answer } = await keystile("result", {
       token: query.get("passkey_token"),
       binding: cookie(req, bindingCookie),
     });
     if (status !== 200) return page(res, status, `That did not work: ${answer.message}`);
+    if (answer.purpose === "add_passkey") return page(res, 200, "The passkey is added.", true);
     // A registration is not a sign-in.
     if (answer.action !== "authentication") return page(res, 200, `Welcome, ${answer.username}. Now sign in.`);
+    await signOut(req);
     const session = randomUUID();
-    sessions.delete(cookie(req, "session"));
-    sessions.set(session, { id: answer.userId, name: answer.username });
+    sessions.set(session, { id: answer.userId, name: answer.username, signedInAt: Date.now() });
     return res.writeHead(303, { Location: "/", "Set-Cookie": `session=${session}; HttpOnly; SameSite=Lax; Path=/` }).end();
   },
 };
@@ -90,7 +121,7 @@ function cookie(req, name) {
 
 /**
  * @param {Response} res
- * @param {{status: number, answer: Answer}} reply
+ * @param {{status: number, answer: object}} reply
  */
 function json(res, { status, answer }) {
   res.writeHead(status, { "Content-Type": "application/json" }).end(JSON.stringify(answer));
@@ -101,13 +132,16 @@ function json(res, { status, answer }) {
  * @param {number} status
  * @param {string} message
  */
-function page(res, status, message) {
+function page(res, status, message, signedIn = false) {
+  const actions = signedIn
+    ? `<form method="post" action="/sign-out"><button type="button" id="add">Add a passkey</button> <button>Sign out</button></form>`
+    : `<form id="sign-up"><label>Name <input name="name" required></label> <button>Sign up</button></form>`;
   res.writeHead(status, { "Content-Type": "text/html; charset=utf-8", "Content-Security-Policy": "default-src 'self'" });
   res.end(`<!doctype html><html lang="en"><title>Passkeys in Node</title>
     <meta name="viewport" content="width=device-width, initial-scale=1">
     <h1>Passkeys in Node</h1>
     <p id="status" role="status">${message.replace(/[&<>]/g, (c) => `&#${c.charCodeAt(0)};`)}</p>
-    <form id="sign-up"><label>Name <input name="name" required></label> <button>Sign up</button></form>
+    ${actions}
     <p><button id="sign-in">Sign in with a passkey</button></p>
     <script src="/passkey/sdk.js"></script><script type="module" src="/page.js"></script>`);
 }
@@ -126,7 +160,7 @@ createServer(async (req, res) => {
   try {
     const url = new URL(req.url ?? "/", "http://localhost");
     const route = routes[`${req.method} ${url.pathname}`];
-    if (url.pathname.startsWith("/passkey/")) forward(req, res, url.pathname);
+    if (url.pathname.startsWith("/passkey/")) forward(req, res, url.pathname + url.search);
     else if (route) await route(req, res, url.searchParams);
     else page(res, 404, "There is no such page.");
   } catch (error) {

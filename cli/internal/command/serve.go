@@ -25,10 +25,12 @@ Put it behind the site's reverse proxy at /passkey/. Three keys turn on the rest
 
 Each flag has a variable: --challenge-ttl is KEYSTILE_CHALLENGE_TTL. A flag wins over
 a variable, that over a change saved by the admin API, and that over the --config file.
+Signals are the exception: off wins wherever it is said. To read a key or a URL from a
+file, add _FILE to its variable, as in KEYSTILE_API_KEY_FILE=/run/secrets/api-key.
 
 Examples:
   export KEYSTILE_API_KEY=$(openssl rand -hex 32)
-  keystile serve --origin http://localhost:3000
+  keystile serve --origin http://localhost:3000 --redirect-url /callback
   keystile serve --origin https://example.org --trusted-proxy 127.0.0.1 --data /var/lib/keystile
   keystile serve --origin https://example.org --datasource postgres://keystile@db/app --challenge-store sql
   keystile serve --config keystile.json`,
@@ -45,7 +47,10 @@ Examples:
 			ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 			defer stop()
 			context.AfterFunc(ctx, stop) // A second signal ends the process at once.
-			return server.Run(ctx, server.Config{Settings: s, Schemes: env.Schemes, Drivers: env.Drivers, Version: version(), Log: env.Stderr})
+			return server.Run(ctx, server.Config{
+				Settings: s, Schemes: env.Schemes, Drivers: env.Drivers, NameKey: env.NameKey,
+				Version: version(), Log: env.Stderr,
+			})
 		}
 	},
 }

@@ -1,15 +1,20 @@
 package server
 
 import (
+	"context"
 	"net/http"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/keystile/keystile/cli/internal/datasource"
 	"github.com/keystile/keystile/cli/internal/server/userid"
+	"github.com/keystile/keystile/store"
+	"github.com/keystile/keystile/store/filestore"
 	"github.com/keystile/keystile/testvectors"
 )
 
@@ -90,8 +95,65 @@ func TestTheBackendCanConfirmAPINThatCameAfterRegistration(t *testing.T) {
 	assert.Subset(t, ada.signIn(object{}), object{"userVerified": true, "verificationUnconfirmed": true})
 	_, err = ada.Authenticate(t.Context(), s.ticket("authenticate", object{"stepUpUserId": "1"}), "")
 	require.ErrorContains(t, err, "verification_unconfirmed")
+	assert.Subset(t, s.passkeys("userId=1")[1], object{"userVerified": false, "canStepUp": false})
+	assert.Contains(t, s.logIn().page("/admin?q=ada"), "Cannot step up")
 	ada.signIn(object{"stepUpUserId": "1", "confirmVerification": true})
 	assert.Subset(t, ada.signIn(object{"stepUpUserId": "1"}), object{"verificationUnconfirmed": false})
+	assert.Subset(t, s.passkeys("userId=1")[1], object{"userVerified": true, "canStepUp": true})
+}
+
+func TestAnImportedPasskeyIsListedWithANameAndWithoutWhatIsUnknown(t *testing.T) {
+	s := start(t)
+	files, err := filestore.Open(s.data)
+	require.NoError(t, err)
+	require.NoError(t, files.Insert(t.Context(), store.Insertion{MaxPasskeys: 1, Record: store.Record{
+		RPID: "localhost", ID: []byte("id"), PublicKey: []byte("key"), Transports: []string{"usb"},
+		Owner: store.Account{ID: "1", Name: "ada", NameKey: "ada"},
+	}}))
+	listed := s.passkeys("userId=1")[0]
+	assert.Subset(t, listed, object{"name": "Security key", "label": "", "canStepUp": true})
+	assert.NotContains(t, listed, "userVerified")
+}
+
+func TestAChangedEmailFreesTheOldOne(t *testing.T) {
+	s := start(t)
+	ada, _ := s.enrol(object{"name": "old@example.org", "id": "1"})
+	s.ok("PATCH /api/users/1", object{"name": "new@example.org"})
+	s.enrol(object{"name": "old@example.org", "newUser": true})
+	assert.Subset(t, ada.signIn(object{"username": "new@example.org"}), object{"userId": "1", "username": "new@example.org"})
+}
+
+func TestTheBuildsRuleSaysWhichNamesAreTheSame(t *testing.T) {
+	dotless := func(name string) string { return store.NameKey(strings.ReplaceAll(name, ".", "")) }
+	s := startBuild(t, Config{NameKey: dotless}, t.TempDir(), bothKeys)
+	s.enrol(object{"name": "a.da"})
+	assert.Len(t, s.passkeys("username=AD.A"), 1)
+}
+
+func TestWithSealedChallengesAVisitWritesNothing(t *testing.T) {
+	state := &countedState{State: store.NewMemoryState(store.MemoryConfig{})}
+	drivers := datasource.Drivers{States: map[string]func(string) (store.State, error){
+		"redis": func(string) (store.State, error) { return state, nil },
+	}}
+	for flag, writes := range map[string]bool{"--sealed-challenges": false, "--sealed-challenges=false": true} {
+		s := startBuild(t, Config{Drivers: drivers}, t.TempDir(), bothKeys, "--challenge-store", cache, flag)
+		ada, _ := s.enrol(object{"name": "ada"})
+		before := state.added.Load()
+		_, finish := ada.begin("authenticate", object{})
+		assert.Equal(t, writes, state.added.Load() > before, flag)
+		assert.Equal(t, true, finish(ada.Authenticator.Get)["success"])
+		assert.Equal(t, false, finish(ada.Authenticator.Get)["success"])
+	}
+}
+
+type countedState struct {
+	store.State
+	added atomic.Int64
+}
+
+func (s *countedState) Add(ctx context.Context, entry store.Entry) error {
+	s.added.Add(1)
+	return s.State.Add(ctx, entry)
 }
 
 func TestABadCallIsRefusedByName(t *testing.T) {
@@ -186,7 +248,10 @@ func TestUserIDsSurviveBodiesPathsAndQueries(t *testing.T) {
 
 func TestRPIDPicksThePartyOnEveryRoute(t *testing.T) {
 	const shop = "http://shop.localhost:3000"
-	s := start(t, "--config", writeFile(t, `{"parties": [{"origins": ["`+shop+`"], "manageUrl": "`+shop+`/keys", "redirectOrigins": ["https://example.org"]}]}`))
+	s := start(t, "--config", writeFile(t, encode(object{"parties": []object{{
+		"origins": []string{shop}, "manageUrl": shop + "/keys",
+		"redirectOrigins": []string{"https://example.org"}, "relatedOrigins": []string{"https://example.net"},
+	}}})))
 	s.enrol(object{"name": "ada", "id": "1"})
 	u := s.user(&testvectors.Authenticator{Origin: shop})
 	made := u.result(u.Register(t.Context(), s.ticket("register", object{"name": "ada", "id": "1", "rpId": "shop.localhost", "newUser": true})))
@@ -204,7 +269,8 @@ func TestRPIDPicksThePartyOnEveryRoute(t *testing.T) {
 	assert.Empty(t, s.passkeys("userId=1&rpId=shop.localhost"))
 	assert.Len(t, s.passkeys("userId=1"), 1)
 
-	assert.Equal(t, object{"origins": []any{origin}}, s.send("GET /.well-known/webauthn", nil).json)
-	assert.Equal(t, object{"origins": []any{shop}}, s.send("GET /.well-known/webauthn", nil, "Host", "shop.localhost:3000").json)
+	assert.Equal(t, object{"origins": []any{}}, s.send("GET /.well-known/webauthn", nil).json)
+	assert.Equal(t, object{"origins": []any{"https://example.net"}},
+		s.send("GET /.well-known/webauthn", nil, "Host", "shop.localhost:3000").json)
 	assert.Equal(t, object{"manage": shop + "/keys"}, s.send("GET /.well-known/passkey-endpoints", nil, "Host", "shop.localhost").json)
 }

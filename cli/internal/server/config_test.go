@@ -2,7 +2,6 @@ package server
 
 import (
 	"net/http"
-	"net/url"
 	"os"
 	"path/filepath"
 	"sync"
@@ -22,8 +21,10 @@ func TestANewLifetimeAppliesAtOnceAndDropsNoCeremony(t *testing.T) {
 	s := start(t)
 	ada, _ := s.enrol(object{"name": "ada"})
 	before, finish := ada.begin("authenticate", object{})
-	assert.Equal(t, object{"challengeStore": "memory", "challengeTtl": 600.0, "datasource": s.data, "disableSignals": false, "warnings": []any{}},
-		s.ok(putConfig, object{"challengeTtl": 600}))
+	assert.Equal(t, object{
+		"challengeStore": "memory", "challengeTtl": 600.0, "datasource": s.data,
+		"signals": "removed", "disableSignals": false, "warnings": []any{},
+	}, s.ok(putConfig, object{"challengeTtl": 600}))
 	after, _ := ada.begin("authenticate", object{})
 	assert.Equal(t, []any{60e3, 600e3}, []any{before["timeout"], after["timeout"]})
 	assert.Equal(t, true, finish(ada.Authenticator.Get)["success"])
@@ -74,31 +75,11 @@ func TestAFailedChangeLeavesEverythingAsItWas(t *testing.T) {
 func TestSwitchingTheDatasourceCopiesNothingAndSaysSo(t *testing.T) {
 	s := start(t)
 	s.enrol(object{"name": "ada"})
+	assert.Empty(t, s.ok(putConfig, object{"datasource": "file:" + s.data})["warnings"])
 	assert.Regexp(t, "not copied.*keystile export.*keystile import", s.ok(putConfig, object{"datasource": t.TempDir()})["warnings"])
 	assert.Empty(t, s.passkeys("username=ada"))
 	assert.Equal(t, s.data, s.ok(putConfig, object{"datasource": ""})["datasource"])
 	assert.Len(t, s.passkeys("username=ada"), 1)
-}
-
-// Told that a passkey is unknown, a browser deletes it for good.
-func TestSwitchingToAnotherStoreTurnsSignalsOffUntilAsked(t *testing.T) {
-	s := start(t)
-	ada, _ := s.enrol(object{"name": "ada"})
-	signIn := func() object {
-		_, finish := s.user(ada.Authenticator).begin("authenticate", object{})
-		return finish(ada.Authenticator.Get)
-	}
-	assert.Subset(t, s.ok(putConfig, object{"datasource": "file:" + s.data}), object{"disableSignals": false, "warnings": []any{}})
-
-	answer := s.ok(putConfig, object{"datasource": t.TempDir(), "disableSignals": false})
-	assert.Regexp(t, "Signals are now off", answer["warnings"])
-	assert.NotContains(t, signIn(), "signal")
-	s.stop()
-	s = startIn(t, s.data, bothKeys)
-	assert.NotContains(t, signIn(), "signal")
-
-	s.logIn().do("settings", url.Values{"disableSignals": {"false"}, "shown-disableSignals": {"true"}})
-	assert.Contains(t, signIn()["signal"], "unknownCredential")
 }
 
 func TestAFailedChangeCreatesNoStore(t *testing.T) {

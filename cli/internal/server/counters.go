@@ -72,7 +72,8 @@ func (w *statusRecorder) Unwrap() http.ResponseWriter { return w.ResponseWriter 
 
 func (c *counters) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
 	c.mu.Lock()
-	text := family("keystile_events_total", "Ceremonies, refusals, suspected clones, store faults and changes to passkeys.", c.events) +
+	text := family("keystile_events_total",
+		"Ceremonies, refusals, suspected clones, store faults and changes to passkeys.", c.events) +
 		family("keystile_http_requests_total", "HTTP requests that have been answered.", c.requests)
 	c.mu.Unlock()
 	w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")

@@ -14,6 +14,7 @@ import (
 	"github.com/keystile/keystile/cli/internal/server/settings"
 	"github.com/keystile/keystile/httpbind"
 	"github.com/keystile/keystile/reject"
+	"github.com/keystile/keystile/rp"
 )
 
 //go:embed openapi.json
@@ -24,7 +25,7 @@ var openAPI []byte
 func newHandler(c Config, sites []settings.Site, runtime *live.Runtime, counters *counters, log *slog.Logger) http.Handler {
 	s := c.Settings
 	operations := http.NewServeMux()
-	for pattern, handler := range operationRoutes(s, sites, counters, log) {
+	for pattern, handler := range operationRoutes(s, sites, counters) {
 		operations.Handle(pattern, handler)
 	}
 	operations.HandleFunc("/", jsonapi.NotFound)
@@ -48,18 +49,23 @@ func newHandler(c Config, sites []settings.Site, runtime *live.Runtime, counters
 	}))
 }
 
-func operationRoutes(s settings.Settings, sites []settings.Site, counters *counters, log *slog.Logger) map[string]http.Handler {
+func operationRoutes(s settings.Settings, sites []settings.Site, counters *counters) map[string]http.Handler {
+	ofParty := func(document func(*rp.Party) http.Handler) http.Handler {
+		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			document(live.From(r).Parties[siteOf(r, sites)]).ServeHTTP(w, r)
+		})
+	}
 	return map[string]http.Handler{
 		"GET /healthz": http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { writeOK(w) }),
-		"GET /readyz":  readiness(log),
+		"GET /readyz":  http.HandlerFunc(readiness),
 		"GET /metrics": jsonapi.Guard(counters, "KEYSTILE_METRICS_KEY", s.MetricsKey, s.APIKey, s.AdminKey),
 		"GET /openapi.json": http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Content-Type", "application/json")
 			_, _ = w.Write(openAPI)
 		}),
-		"GET /.well-known/webauthn": http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			httpbind.RelatedOrigins(live.From(r).Parties[siteOf(r, sites)]).ServeHTTP(w, r)
-		}),
+		"GET /.well-known/webauthn":                   ofParty(httpbind.RelatedOrigins),
+		"GET /.well-known/assetlinks.json":            ofParty(httpbind.AssetLinks),
+		"GET /.well-known/apple-app-site-association": ofParty(httpbind.AppleAppSiteAssociation),
 		"GET /.well-known/passkey-endpoints": http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			httpbind.PasskeyEndpoints(sites[siteOf(r, sites)].Endpoints).ServeHTTP(w, r)
 		}),
@@ -83,14 +89,10 @@ func writeOK(w http.ResponseWriter) {
 }
 
 // readiness is public, so a fault's detail goes to the log alone.
-func readiness(log *slog.Logger) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		health := live.From(r).Health(r.Context())
-		if health.Datasource == nil && health.ChallengeStore == nil {
-			writeOK(w)
-			return
-		}
-		log.ErrorContext(r.Context(), "not ready", "datasource", health.Datasource, "challengeStore", health.ChallengeStore)
+func readiness(w http.ResponseWriter, r *http.Request) {
+	if health := live.From(r).Health(); health.Datasource != nil || health.ChallengeStore != nil {
 		jsonapi.Fail(w, http.StatusServiceUnavailable, reject.StoreUnavailable, "a store does not answer")
-	})
+		return
+	}
+	writeOK(w)
 }

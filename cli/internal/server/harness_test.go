@@ -5,14 +5,17 @@ import (
 	"encoding/json"
 	"flag"
 	"io"
+	"maps"
 	"net/http"
 	"net/url"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -78,6 +81,12 @@ func start(t *testing.T, args ...string) *sidecar { return startIn(t, t.TempDir(
 
 func startIn(t *testing.T, data string, environ []string, args ...string) *sidecar {
 	t.Helper()
+	return startBuild(t, Config{Drivers: memoryCache}, data, environ, args...)
+}
+
+// startBuild starts a server whose binary has what build says.
+func startBuild(t *testing.T, build Config, data string, environ []string, args ...string) *sidecar {
+	t.Helper()
 	set := flag.NewFlagSet("serve", flag.ContinueOnError)
 	flags := settings.Declare(set)
 	require.NoError(t, set.Parse(append([]string{"--origin", origin, "--listen", "127.0.0.1:0", "--data", data}, args...)))
@@ -88,9 +97,8 @@ func startIn(t *testing.T, data string, environ []string, args ...string) *sidec
 	s.client = &http.Client{Transport: s.contract}
 	ctx, cancel := context.WithCancel(context.Background())
 	ended := make(chan error, 1)
-	go func() {
-		ended <- Run(ctx, Config{Settings: loaded, Drivers: memoryCache, Version: "v0.0.1", Log: s.log})
-	}()
+	build.Settings, build.Version, build.Log = loaded, "v0.0.1", s.log
+	go func() { ended <- Run(ctx, build) }()
 	select {
 	case address := <-s.log.address:
 		s.url = "http://" + address
@@ -108,6 +116,18 @@ func startIn(t *testing.T, data string, environ []string, args ...string) *sidec
 	})
 	t.Cleanup(s.stop)
 	return s
+}
+
+// waitLog waits for a text that the server logs in the background.
+func (s *sidecar) waitLog(text string) {
+	s.t.Helper()
+	require.Eventually(s.t, func() bool { return strings.Contains(s.log.String(), text) }, time.Minute, 10*time.Millisecond)
+}
+
+func names(o object) []string { return slices.Collect(maps.Keys(o)) }
+
+func newAuthenticator(origin string) *testvectors.Authenticator {
+	return &testvectors.Authenticator{Origin: origin}
 }
 
 func assertNoSecret(t *testing.T, text string) {

@@ -18,13 +18,13 @@ import (
 )
 
 func TestOpenAPIHasEveryRouteAndNoOther(t *testing.T) {
-	routes := slices.Collect(maps.Keys(operationRoutes(settings.Settings{}, nil, nil, nil)))
+	routes := slices.Collect(maps.Keys(operationRoutes(settings.Settings{}, nil, nil)))
 	for _, route := range append(admin.Routes(nil), api.Routes...) {
 		routes = append(routes, route.Method+" "+route.Path)
 	}
 	source, err := os.ReadFile("../../../httpbind/handler.go") // Its table of routes is not exported.
 	require.NoError(t, err)
-	for _, match := range regexp.MustCompile(`Prefix \+ "(.+)": +(h\.post)?`).FindAllStringSubmatch(string(source), -1) {
+	for _, match := range regexp.MustCompile(`Prefix \+ "(.+)": +(h\.guard)?`).FindAllStringSubmatch(string(source), -1) {
 		routes = append(routes, map[bool]string{true: "GET", false: "POST"}[match[2] == ""]+" /passkey/"+match[1])
 	}
 	assert.ElementsMatch(t, routes, slices.Collect(maps.Keys(newContract(t).operations())))
@@ -54,9 +54,11 @@ func TestOpenAPIHasEveryParameterAndMemberThatTheAPIsTake(t *testing.T) {
 }
 
 func TestEveryOperationOfOpenAPIAnswersAsDescribed(t *testing.T) {
-	s := start(t, "--redirect-url", "/callback")
+	s := startWithApps(t)
+	s.ok("POST /api/end-session", object{"session": "one"})
 	ada, made := s.enrol(object{"name": "ada", "id": "1"})
-	ada.signIn(object{})
+	ada.signIn(object{"redirectUrl": "/callback"})
+	s.ok("GET /api/users/1/signals", nil)
 	passkey := "/api/users/1/passkeys/" + made["credentialId"].(string)
 	s.ok("PATCH "+passkey, object{"label": "phone"})
 	s.ok("PATCH /api/users/1", object{"name": "lovelace"})

@@ -15,8 +15,10 @@ import (
 
 	"github.com/keystile/keystile/cli/internal/datasource"
 	"github.com/keystile/keystile/cli/internal/server/live"
+	"github.com/keystile/keystile/cli/internal/server/refusals"
 	"github.com/keystile/keystile/cli/internal/server/settings"
 	"github.com/keystile/keystile/cose"
+	"github.com/keystile/keystile/rp"
 )
 
 // Config is the settings, and what the binary brings to them.
@@ -24,6 +26,7 @@ type Config struct {
 	Settings settings.Settings
 	Schemes  []cose.Scheme
 	Drivers  datasource.Drivers
+	NameKey  func(string) string
 	Version  string
 	// Log receives JSON lines.
 	Log io.Writer
@@ -46,8 +49,13 @@ func Run(ctx context.Context, c Config) error {
 		return err
 	}
 	counters := newCounters()
-	c.Drivers = c.Settings.Pooled(c.Drivers)
-	runtime, err := live.Open(ctx, c.Settings, live.Config{Sites: sites, Drivers: c.Drivers, OnEvent: counters.event, Logger: log})
+	onEvent, err := eventSink(c.Settings, counters, log)
+	if err != nil {
+		return err
+	}
+	runtime, err := live.Open(ctx, c.Settings, live.Config{
+		Sites: sites, Drivers: c.Settings.Pooled(c.Drivers), NameKey: c.NameKey, OnEvent: onEvent, Logger: log,
+	})
 	if err != nil {
 		return err
 	}
@@ -58,11 +66,26 @@ func Run(ctx context.Context, c Config) error {
 	if err != nil {
 		return c.Settings.Blame("listen", err)
 	}
-	defer refreshMetadata(ctx, sites)()
+	defer keepTrustCurrent(ctx, sites)()
 	log.Info("listening", "address", listener.Addr().String(), "tls", server.TLSConfig != nil, "version", c.Version,
 		"rpId", sites[0].Config.RPID, "settings", c.Settings.Masked(),
 		"backendApi", c.Settings.APIKey != "", "admin", c.Settings.AdminKey != "")
 	return serve(ctx, server, listener, log)
+}
+
+// eventSink returns the function that counts events, and captures refusals if the settings ask.
+func eventSink(s settings.Settings, counters *counters, log *slog.Logger) (func(context.Context, rp.Event), error) {
+	if s.CaptureRefusals == "" {
+		return counters.event, nil
+	}
+	folder, err := refusals.Open(s.CaptureRefusals, log)
+	if err != nil {
+		return nil, s.Blame("captureRefusals", err)
+	}
+	return func(ctx context.Context, event rp.Event) {
+		counters.event(ctx, event)
+		folder.Keep(ctx, event)
+	}, nil
 }
 
 func newHTTPServer(s settings.Settings, log *slog.Logger) (*http.Server, error) {
@@ -84,14 +107,12 @@ func newHTTPServer(s settings.Settings, log *slog.Logger) (*http.Server, error) 
 	return server, nil
 }
 
-// refreshMetadata runs the refreshers in the background, and returns the function that ends them.
-func refreshMetadata(ctx context.Context, sites []settings.Site) func() {
+// keepTrustCurrent refreshes what the sites trust in the background, and returns the function that ends that.
+func keepTrustCurrent(ctx context.Context, sites []settings.Site) func() {
 	ctx, cancel := context.WithCancel(ctx)
 	var running sync.WaitGroup
 	for _, site := range sites {
-		if site.Refresher != nil {
-			running.Go(func() { site.Refresher.Run(ctx) })
-		}
+		running.Go(func() { site.KeepCurrent(ctx) })
 	}
 	return func() {
 		cancel()

@@ -14,9 +14,6 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-
-	"github.com/keystile/keystile/authdata"
-	"github.com/keystile/keystile/testvectors"
 )
 
 func pemFile(t *testing.T, kind string, der []byte) string {
@@ -81,7 +78,7 @@ func TestShutdownLetsARequestUnderWayFinish(t *testing.T) {
 	fmt.Fprintf(conn, "POST /api/authenticate HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer %s\r\nExpect: 100-continue\r\nContent-Length: 2\r\n\r\n", apiKey)
 	require.Equal(t, http.StatusContinue, nextStatus())
 	go s.stop()
-	require.Eventually(t, func() bool { return strings.Contains(s.log.String(), "shutting down") }, shutdownTimeout, shutdownTimeout/1000)
+	s.waitLog("shutting down")
 	fmt.Fprint(conn, "{}")
 	assert.Equal(t, http.StatusOK, nextStatus())
 }
@@ -95,38 +92,4 @@ func TestTLSFilesTurnOnHTTPS(t *testing.T) {
 	s.url, s.contract.next = strings.Replace(s.url, "http", "https", 1), lender.Client().Transport.(*http.Transport)
 	s.ok("GET /healthz", nil)
 	assert.Contains(t, s.submit("login", map[string][]string{"key": {adminKey}}).header.Get("Set-Cookie"), "; Secure")
-}
-
-func TestTheFilesTrustPolicyDecidesWhoRegisters(t *testing.T) {
-	denied := authdata.AAGUID{1}
-	s := start(t, "--config", writeFile(t, encode(object{"trust": object{
-		"roots": []string{pemFile(t, "CERTIFICATE", testvectors.Root())}, "deniedAaguids": []any{denied}, "deviceBound": true,
-	}})))
-	for _, a := range []testvectors.Authenticator{{}, {Format: testvectors.Packed, AAGUID: denied}, {Format: testvectors.Packed, Synced: true}} {
-		a.Origin = origin
-		_, err := s.user(&a).Register(t.Context(), s.ticket("register", object{"name": "ada"}))
-		assert.Regexp(t, "attestation_untrusted|backup_state_invalid", err)
-	}
-	u := s.user(&testvectors.Authenticator{Origin: origin, Format: testvectors.Packed})
-	assert.Equal(t, true, u.result(u.Register(t.Context(), s.ticket("register", object{"name": "ada"})))["trusted"])
-}
-
-func TestAHungMetadataServiceStopsOnlyRegistration(t *testing.T) {
-	s := start(t)
-	ada, _ := s.enrol(object{"name": "ada"})
-	s.stop()
-
-	asked := make(chan bool, 1)
-	service := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
-		asked <- true
-		<-r.Context().Done()
-	}))
-	t.Cleanup(service.Close)
-	s = startIn(t, s.data, bothKeys, "--config", writeFile(t, encode(object{
-		"metadata": object{"url": service.URL, "roots": []string{writeFile(t, string(testvectors.Root()))}},
-	})))
-	<-asked
-	s.user(ada.Authenticator).signIn(object{})
-	_, err := s.user(&testvectors.Authenticator{Origin: origin, Format: testvectors.Packed}).Register(t.Context(), s.ticket("register", object{"name": "bob"}))
-	assert.ErrorContains(t, err, "attestation_untrusted")
 }

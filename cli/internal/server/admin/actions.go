@@ -32,8 +32,11 @@ func (p *page) saveSettings(_ http.ResponseWriter, r *http.Request) (notice, err
 		}
 		change.ChallengeTTL = &seconds
 	}
-	if text := edited(r, "disableSignals"); text != nil {
-		change.DisableSignals = new(*text != "false")
+	if text := edited(r, "signals"); text != nil {
+		change.Signals = new(settings.Signals)
+		if err := change.Signals.UnmarshalText([]byte(*text)); err != nil {
+			return notice{}, fmt.Errorf("nothing was changed: signals: %w", err)
+		}
 	}
 	report, err := p.runtime.Change(r.Context(), change)
 	return notice{Text: "The settings are saved and in force.", Warnings: report.Warnings}, err
@@ -59,7 +62,8 @@ func rename(_ http.ResponseWriter, r *http.Request) (notice, error) {
 func revoke(_ http.ResponseWriter, r *http.Request) (notice, error) {
 	party, userID, id, err := passkeyOf(r)
 	if err == nil {
-		err = party.DeletePasskey(r.Context(), userID, id, rp.DeleteOptions{AllowLast: r.PostFormValue("allowLast") == "true"})
+		options := rp.DeleteOptions{AllowLast: r.PostFormValue("allowLast") == "true"}
+		err = party.DeletePasskey(r.Context(), userID, id, options)
 	}
 	if errors.Is(err, reject.LastPasskey) {
 		err = errors.New("this has become the user's last passkey, and was not revoked. Confirm again to revoke it")

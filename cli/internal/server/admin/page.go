@@ -15,7 +15,7 @@ import (
 	"github.com/keystile/keystile/internal/ratelimit"
 )
 
-//go:embed page.html style.css
+//go:embed page.html style.css key.svg
 var files embed.FS
 
 const (
@@ -43,7 +43,11 @@ func newPage(runtime *live.Runtime, s settings.Settings, version string, log *sl
 	mux.HandleFunc("GET /admin", p.show)
 	mux.Handle("GET /admin/{$}", http.RedirectHandler(home, http.StatusSeeOther))
 	mux.Handle("GET /admin/login", http.RedirectHandler(home, http.StatusSeeOther))
-	mux.HandleFunc("GET /admin/style.css", func(w http.ResponseWriter, r *http.Request) { http.ServeFileFS(w, r, files, "style.css") })
+	for _, name := range []string{"style.css", "key.svg"} {
+		mux.HandleFunc("GET /admin/"+name, func(w http.ResponseWriter, r *http.Request) {
+			http.ServeFileFS(w, r, files, name)
+		})
+	}
 	mux.HandleFunc("POST /admin/login", p.login)
 	mux.Handle("POST /admin/logout", p.form(p.logout))
 	mux.Handle("POST /admin/settings", p.form(p.saveSettings))
@@ -56,7 +60,8 @@ func newPage(runtime *live.Runtime, s settings.Settings, version string, log *sl
 func confine(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		h := w.Header()
-		h.Set("Content-Security-Policy", "default-src 'none'; style-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'")
+		h.Set("Content-Security-Policy", "default-src 'none'; style-src 'self'; img-src 'self' data:; "+
+			"form-action 'self'; base-uri 'none'; frame-ancestors 'none'")
 		h.Set("Cache-Control", "no-store")
 		h.Set("Referrer-Policy", "same-origin")
 		h.Set("X-Content-Type-Options", "nosniff")
@@ -97,7 +102,8 @@ func (p *page) form(action func(http.ResponseWriter, *http.Request) (notice, err
 			return
 		}
 		if !jsonapi.Matches(r.PostFormValue("csrf"), s.csrf) {
-			http.Error(w, "This form is not from your session, and nothing was changed. Load the admin page again.", http.StatusForbidden)
+			http.Error(w, "This form is not from your session, and nothing was changed. Load the admin page again.",
+				http.StatusForbidden)
 			return
 		}
 		outcome, err := action(w, r)

@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"encoding/base64"
 	"encoding/hex"
 	"errors"
 	"html/template"
@@ -14,6 +13,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/keystile/keystile/authdata"
 	"github.com/keystile/keystile/cli/internal/server/live"
 	"github.com/keystile/keystile/cli/internal/server/userid"
 	"github.com/keystile/keystile/reject"
@@ -24,13 +24,22 @@ import (
 var templates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("").Funcs(template.FuncMap{
 		"hex":       hex.EncodeToString,
-		"base64url": base64.RawURLEncoding.EncodeToString,
+		"image":     imageURL,
+		"hasModel":  func(id authdata.AAGUID) bool { return id != authdata.AAGUID{} },
 		"hexUserID": userid.Hex,
 		"userID":    printableUserID,
 		"yes":       func(f store.Flag) bool { return f == store.Yes },
 		"time":      func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04 UTC") },
 	}).ParseFS(files, "page.html"))
 })
+
+// imageURL lets an icon past the template's filter, which refuses every data: URL.
+func imageURL(icon string) template.URL {
+	if !strings.HasPrefix(icon, "data:image/") {
+		return ""
+	}
+	return template.URL(icon) //nolint:gosec // It is the source of an img, where no script runs.
+}
 
 func printableUserID(id string) string {
 	if strings.ContainsFunc(id, unicode.IsControl) {
@@ -61,10 +70,12 @@ func (p *page) show(w http.ResponseWriter, r *http.Request) {
 	service := live.From(r)
 	v := view{
 		CSRF: s.csrf, Notice: s.notice.Swap(nil), Search: searchOf(r.URL.Query()),
-		Settings: service.Report(), Health: service.Health(r.Context()), Parties: service.Parties,
+		Settings: service.Report(), Health: service.Health(), Parties: service.Parties,
 	}
 	if v.Notice != nil {
-		v.Settings.Warnings = slices.DeleteFunc(v.Settings.Warnings, func(w string) bool { return slices.Contains(v.Notice.Warnings, w) })
+		v.Settings.Warnings = slices.DeleteFunc(v.Settings.Warnings, func(warning string) bool {
+			return slices.Contains(v.Notice.Warnings, warning)
+		})
 	}
 	if v.Search.Text != "" {
 		var err error

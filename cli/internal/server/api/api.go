@@ -13,19 +13,28 @@ import (
 	"github.com/keystile/keystile/reject"
 )
 
-const users = "/api/users/"
+const (
+	users      = "/api/users/"
+	account    = users + "{userId}"
+	onePasskey = account + "/passkeys/{credentialId}"
+)
 
 // Routes are the API's operations.
 var Routes = []jsonapi.Route{
 	{Method: http.MethodPost, Path: "/api/register", Answer: register},
 	{Method: http.MethodPost, Path: "/api/authenticate", Answer: authenticate},
 	{Method: http.MethodPost, Path: "/api/result", Answer: result},
+	{Method: http.MethodPost, Path: "/api/end-session", Answer: endSession},
 	{Method: http.MethodGet, Path: "/api/passkeys", Query: []string{"username", "userId", "rpId"}, Answer: list},
-	{Method: http.MethodPatch, Path: users + "{userId}", Query: []string{"rpId"}, Answer: ofUser(renameUser)},
-	{Method: http.MethodDelete, Path: users + "{userId}/passkeys", Query: []string{"rpId"}, Answer: ofUser(deleteAll)},
-	{Method: http.MethodPatch, Path: users + "{userId}/passkeys/{credentialId}", Query: []string{"rpId"}, Answer: ofUser(rename)},
-	{Method: http.MethodDelete, Path: users + "{userId}/passkeys/{credentialId}", Query: []string{"rpId", "allowLast"}, Answer: ofUser(deleteOne)},
+	{Method: http.MethodGet, Path: account + "/signals", Query: []string{"rpId"}, Answer: signals},
+	{Method: http.MethodPatch, Path: account, Query: []string{"rpId"}, Answer: ofUser(renameUser)},
+	{Method: http.MethodDelete, Path: account + "/passkeys", Query: []string{"rpId"}, Answer: ofUser(deleteAll)},
+	{Method: http.MethodPatch, Path: onePasskey, Query: []string{"rpId"}, Answer: ofUser(rename)},
+	{Method: http.MethodDelete, Path: onePasskey, Query: []string{"rpId", "allowLast"}, Answer: ofUser(deleteOne)},
 }
+
+// done is the answer of a change that has nothing else to say.
+var done = map[string]bool{"success": true}
 
 // Handler serves the API to those who bear the key.
 func Handler(key string) http.Handler {

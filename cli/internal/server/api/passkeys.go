@@ -20,11 +20,15 @@ type passkey struct {
 	UserID         string          `json:"userId"`
 	Username       string          `json:"username"`
 	DisplayName    string          `json:"displayName"`
+	Name           string          `json:"name"`
+	Icon           string          `json:"icon,omitempty"`
 	Label          string          `json:"label"`
 	Provider       string          `json:"provider"`
 	AAGUID         authdata.AAGUID `json:"aaguid"`
 	SignCount      uint32          `json:"signCount"`
 	Transports     []string        `json:"transports"`
+	UserVerified   store.Flag      `json:"userVerified,omitzero"`
+	CanStepUp      bool            `json:"canStepUp"`
 	BackupEligible store.Flag      `json:"backupEligible"`
 	BackedUp       store.Flag      `json:"backedUp"`
 	Discoverable   store.Flag      `json:"discoverable"`
@@ -35,15 +39,19 @@ type passkey struct {
 
 func describe(p rp.Passkey) passkey {
 	return passkey{
-		CredentialID:   base64.RawURLEncoding.EncodeToString(p.ID),
+		CredentialID:   p.TextID(),
 		UserID:         userid.Format(p.User.ID),
 		Username:       p.User.Name,
 		DisplayName:    p.User.DisplayName,
+		Name:           p.Name(),
+		Icon:           p.Icon,
 		Label:          p.Label,
 		Provider:       p.Provider,
 		AAGUID:         p.AAGUID,
 		SignCount:      p.SignCount,
 		Transports:     append([]string{}, p.Transports...),
+		UserVerified:   p.UserVerified,
+		CanStepUp:      p.CanStepUp(),
 		BackupEligible: p.BackupEligible,
 		BackedUp:       p.BackedUp,
 		Discoverable:   p.Discoverable,
@@ -87,18 +95,32 @@ func find(r *http.Request) ([]rp.Passkey, error) {
 	return party.Passkeys(r.Context(), id)
 }
 
-// ofUser makes a route of a change to the account that the path and the query name.
+// accountOf returns the account that the path and the query name.
+func accountOf(r *http.Request) (party *rp.Party, userID string, err error) {
+	if party, err = live.From(r).Party(r.URL.Query().Get("rpId")); err != nil {
+		return nil, "", err
+	}
+	userID, err = parseUserID("userId", r.PathValue("userId"))
+	return party, userID, err
+}
+
+// signals is the application's own call, which the signals setting does not govern.
+func signals(r *http.Request) (any, error) {
+	party, userID, err := accountOf(r)
+	if err != nil {
+		return nil, err
+	}
+	return party.Signals(r.Context(), userID)
+}
+
+// ofUser makes a route of a change to an account.
 func ofUser(change func(r *http.Request, party *rp.Party, userID string) error) func(*http.Request) (any, error) {
 	return func(r *http.Request) (any, error) {
-		party, err := live.From(r).Party(r.URL.Query().Get("rpId"))
+		party, userID, err := accountOf(r)
 		if err != nil {
 			return nil, err
 		}
-		id, err := parseUserID("userId", r.PathValue("userId"))
-		if err != nil {
-			return nil, err
-		}
-		return map[string]bool{"success": true}, change(r, party, id)
+		return done, change(r, party, userID)
 	}
 }
 
@@ -154,7 +176,8 @@ func deleteOne(r *http.Request, party *rp.Party, userID string) error {
 	}
 	err = party.DeletePasskey(r.Context(), userID, id, rp.DeleteOptions{AllowLast: allowLast == "true"})
 	if reject.CodeOf(err) == reject.LastPasskey {
-		return reject.New(reject.LastPasskey, "this is the user's last passkey; to delete it all the same, add ?allowLast=true")
+		return reject.New(reject.LastPasskey,
+			"this is the user's last passkey; to delete it all the same, add ?allowLast=true")
 	}
 	return err
 }

@@ -2,6 +2,7 @@ package api
 
 import (
 	"encoding/base64"
+	"encoding/json"
 	"net/http"
 	"slices"
 
@@ -36,6 +37,8 @@ type resultAnswer struct {
 	AAGUID           authdata.AAGUID   `json:"aaguid"`
 	Trusted          bool              `json:"trusted"`
 	Extensions       extension.Outputs `json:"extensions"`
+	Payload          string            `json:"payload,omitempty"`
+	Evidence         json.RawMessage   `json:"evidence,omitempty"`
 }
 
 func result(r *http.Request) (any, error) {
@@ -48,8 +51,9 @@ func result(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	if i := slices.IndexFunc(service.Parties, func(p *rp.Party) bool { return p.Issued(in.Token) }); in.RPID == "" && i >= 0 {
-		party = service.Parties[i]
+	issuer := slices.IndexFunc(service.Parties, func(p *rp.Party) bool { return p.Issued(in.Token) })
+	if in.RPID == "" && issuer >= 0 {
+		party = service.Parties[issuer]
 	}
 	res, err := party.Result(r.Context(), rp.Client{Binding: in.Binding}, in.Token)
 	return resultAnswer{
@@ -69,5 +73,7 @@ func result(r *http.Request) (any, error) {
 		AAGUID:           res.AAGUID,
 		Trusted:          res.Trusted,
 		Extensions:       res.Extensions,
+		Payload:          string(res.Payload),
+		Evidence:         res.Evidence,
 	}, err
 }

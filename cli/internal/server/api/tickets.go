@@ -6,6 +6,7 @@ import (
 	"github.com/keystile/keystile/cli/internal/server/jsonapi"
 	"github.com/keystile/keystile/cli/internal/server/live"
 	"github.com/keystile/keystile/extension"
+	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/rp"
 )
 
@@ -21,6 +22,7 @@ type ticketRequest struct {
 	Extensions       extension.Inputs `json:"extensions"`
 	RedirectURL      string           `json:"redirectUrl"`
 	NoRedirect       bool             `json:"noRedirect"`
+	Session          string           `json:"session"`
 }
 
 type registerRequest struct {
@@ -67,6 +69,7 @@ func register(r *http.Request) (any, error) {
 		Extensions:              in.Extensions,
 		RedirectURL:             in.RedirectURL,
 		NoRedirect:              in.NoRedirect,
+		Session:                 in.Session,
 	})
 	return ticketAnswer{ticket}, err
 }
@@ -76,6 +79,7 @@ type authenticateRequest struct {
 	Username            string  `json:"username"`
 	StepUpUserID        *string `json:"stepUpUserId"`
 	ConfirmVerification bool    `json:"confirmVerification"`
+	Payload             *string `json:"payload"`
 }
 
 func authenticate(r *http.Request) (any, error) {
@@ -95,6 +99,13 @@ func authenticate(r *http.Request) (any, error) {
 		Extensions:          in.Extensions,
 		RedirectURL:         in.RedirectURL,
 		NoRedirect:          in.NoRedirect,
+		Session:             in.Session,
+	}
+	if in.Payload != nil {
+		if *in.Payload == "" { // It would bind the step-up to nothing.
+			return nil, reject.New(reject.ArgumentInvalid, "payload is empty; give the text to bind, or leave it out")
+		}
+		options.Payload = []byte(*in.Payload)
 	}
 	if in.StepUpUserID == nil {
 		ticket, err := party.AuthenticationTicket(r.Context(), options)

@@ -37,9 +37,11 @@ func Guard(next http.Handler, variable string, keys ...string) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 		given = strings.TrimLeft(given, " ")
-		if !strings.EqualFold(scheme, "Bearer") || !slices.ContainsFunc(keys, func(key string) bool { return Matches(given, key) }) {
+		isKey := slices.ContainsFunc(keys, func(key string) bool { return Matches(given, key) })
+		if !strings.EqualFold(scheme, "Bearer") || !isKey {
 			w.Header().Set("WWW-Authenticate", "Bearer")
-			Fail(w, http.StatusUnauthorized, Unauthorized, "send the header Authorization: Bearer KEY, with the key in "+variable)
+			Fail(w, http.StatusUnauthorized, Unauthorized,
+				"send the header Authorization: Bearer KEY, with the key in "+variable)
 			return
 		}
 		next.ServeHTTP(w, r)

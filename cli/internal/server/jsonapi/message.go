@@ -44,7 +44,8 @@ func checkQuery(raw string, known []string) error {
 	}
 	for name, values := range query {
 		if !slices.Contains(known, name) {
-			return reject.Errorf(reject.RequestMalformed, "the query: %s is unknown; %s", reject.Quote(name), strictjson.Advice(name, known))
+			return reject.Errorf(reject.RequestMalformed, "the query: %s is unknown; %s",
+				reject.Quote(name), strictjson.Advice(name, known))
 		}
 		if len(values) > 1 {
 			return reject.Errorf(reject.RequestMalformed, "the query: %s is given twice; keep one", name)

@@ -2,42 +2,91 @@ package live
 
 import (
 	"context"
-	"crypto/rand"
 	"fmt"
-	"time"
+	"slices"
 
 	"github.com/keystile/keystile/cli/internal/datasource"
-	"github.com/keystile/keystile/store"
+	"github.com/keystile/keystile/cli/internal/server/settings"
 )
 
-// openSource opens the datasource, and tries a write that changes nothing: a store that can only be
-// read answers a ping, and fails every sign-in.
-func (s *Service) openSource(ctx context.Context, drivers datasource.Drivers) (err error) {
-	if s.source, err = drivers.Open(ctx, s.Settings.Datasource); err != nil {
-		return err
+// prepare makes a service that shares with the current one each store whose setting is the same.
+// blame names the setting that an error comes from.
+func (rt *Runtime) prepare(ctx context.Context, s settings.Settings, blame blameFunc) (_ *Service, err error) {
+	old := rt.current
+	next := &Service{Settings: s, source: old.source, state: old.state}
+	defer func() {
+		if err != nil {
+			rt.release(next, old)
+		}
+	}()
+	newSource, stateInSource := s.Datasource != old.Settings.Datasource, s.ChallengeStore == "sql"
+	newState := s.ChallengeStore != old.Settings.ChallengeStore || stateInSource && newSource
+	// Opening a datasource may create it, so it comes last unless the challenge store lives in it.
+	stores := []struct {
+		setting string
+		isNew   bool
+		open    func(context.Context, Config) error
+	}{{"challengeStore", newState, next.openState}, {"datasource", newSource, next.openSource}}
+	if stateInSource {
+		slices.Reverse(stores)
 	}
-	if s.identity, err = s.source.Credentials.Secret(ctx); err != nil {
-		return err
+	for _, store := range stores {
+		if !store.isNew {
+			continue
+		}
+		if err := store.open(ctx, rt.config); err != nil {
+			return nil, blame(store.setting, err)
+		}
 	}
-	return unwritable(s.source.Credentials.DeleteAccount(ctx, "keystile.invalid", rand.Text()))
+	next.sourceProbe = newProbe("datasource", next.source.Ping, rt.config.Logger)
+	next.stateProbe = newProbe("challengeStore", next.state.Ping, rt.config.Logger)
+	if err := next.bind(rt.config, newSource); err != nil {
+		return nil, err
+	}
+	if newSource {
+		next.source.survey = startSurvey(next.Parties, rt.config.Logger)
+	}
+	return next, nil
 }
 
-// openState opens the challenge store, and passes an entry through it.
-func (s *Service) openState(ctx context.Context, drivers datasource.Drivers) (err error) {
-	if s.state, err = drivers.OpenState(ctx, s.Settings.ChallengeStore, s.source); err != nil {
+type blameFunc func(setting string, err error) error
+
+func blameByName(setting string, err error) error { return fmt.Errorf("%s: %w", setting, err) }
+
+// openSource opens the datasource, and tries a write: one that can only be read fails every sign-in.
+func (s *Service) openSource(ctx context.Context, c Config) error {
+	opened, err := c.Drivers.Open(ctx, s.Settings.Datasource)
+	if err != nil {
 		return err
 	}
-	entry := store.Entry{Value: []byte("trial"), TTL: time.Minute}
-	rand.Read(entry.Key[:]) // It never fails.
-	if err = s.state.Add(ctx, entry); err == nil {
-		_, err = s.state.Take(ctx, entry.Key)
+	s.source = &source{Source: opened}
+	if s.source.identity, err = opened.Credentials.Secret(ctx); err != nil {
+		return err
 	}
-	return unwritable(err)
+	return opened.Ping(ctx)
 }
 
-func unwritable(err error) error {
-	if err == nil {
-		return nil
+// openState opens the challenge store, which tries a write too.
+func (s *Service) openState(ctx context.Context, c Config) (err error) {
+	var database *datasource.Source
+	if s.source != nil {
+		database = s.source.Source
 	}
-	return fmt.Errorf("it cannot be written to: %w", err)
+	s.state, err = c.Drivers.OpenState(ctx, s.Settings.ChallengeStore, database)
+	return err
+}
+
+// A source is an open datasource, and what is known of it.
+type source struct {
+	*datasource.Source
+	// identity is the store's secret, which is the same under any address or password.
+	identity []byte
+	survey   *survey
+}
+
+func (s *source) close() error {
+	if s.survey != nil {
+		s.survey.stop()
+	}
+	return s.Close()
 }

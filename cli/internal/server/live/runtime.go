@@ -1,10 +1,8 @@
 package live
 
 import (
-	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net/http"
 	"sync"
@@ -20,6 +18,8 @@ import (
 type Config struct {
 	Sites   []settings.Site
 	Drivers datasource.Drivers
+	// NameKey is the build's rule for names, or nil.
+	NameKey func(string) string
 	OnEvent func(context.Context, rp.Event)
 	Logger  *slog.Logger
 }
@@ -61,17 +61,6 @@ func (rt *Runtime) Pin(next http.Handler) http.Handler {
 	})
 }
 
-// A Report is the settings in force, without passwords, and what the operator should know of them.
-type Report struct {
-	settings.Stores
-	Warnings []string `json:"warnings"`
-}
-
-// Report describes the service's settings.
-func (s *Service) Report() Report {
-	return Report{Stores: s.Settings.Masked(), Warnings: append([]string{}, s.Settings.Overrides()...)}
-}
-
 // changeTimeout leaves time to answer within the server's write timeout.
 const changeTimeout = 10 * time.Second
 
@@ -85,14 +74,7 @@ func (rt *Runtime) Change(ctx context.Context, change settings.Change) (Report, 
 		return Report{}, err
 	}
 	report := next.Report()
-	if !bytes.Equal(next.identity, old.identity) {
-		report.Warnings = append(report.Warnings,
-			"Records are not copied to the new datasource. To move them, run keystile export on the old one and keystile import on the new.",
-			"Signals are now off, because browsers would delete the passkeys that the new datasource lacks. Once it has them all, set disableSignals to false.")
-	}
-	if next.state != old.state {
-		report.Warnings = append(report.Warnings, "Ceremonies that were under way stay in the old challenge store, and must be started again.")
-	}
+	report.Warnings = append(report.Warnings, changeWarnings(change, old, next)...)
 	rt.config.Logger.InfoContext(ctx, "settings changed", "settings", report)
 	return report, nil
 }
@@ -103,7 +85,7 @@ func (rt *Runtime) try(ctx context.Context, change settings.Change) (old, next *
 	old = rt.current
 	wanted, err := old.Settings.With(change)
 	if err == nil {
-		next, err = rt.prepare(ctx, wanted, func(name string, err error) error { return fmt.Errorf("%s: %w", name, err) })
+		next, err = rt.prepare(ctx, wanted, blameByName)
 	}
 	if err != nil {
 		return nil, nil, reject.Errorf(reject.ArgumentInvalid, "nothing was changed: %w", err)
@@ -117,38 +99,6 @@ func (rt *Runtime) try(ctx context.Context, change settings.Change) (old, next *
 	rt.mu.Unlock()
 	rt.retire(old, next)
 	return old, next, nil
-}
-
-// prepare makes a service that shares with the current one each store whose setting is the same.
-func (rt *Runtime) prepare(ctx context.Context, s settings.Settings, blame func(string, error) error) (_ *Service, err error) {
-	old := rt.current
-	next := &Service{Settings: s, source: old.source, state: old.state, identity: old.identity}
-	defer func() {
-		if err != nil {
-			rt.release(next, old)
-		}
-	}()
-	newSource, inSource := s.Datasource != old.Settings.Datasource, s.ChallengeStore == "sql"
-	newState := s.ChallengeStore != old.Settings.ChallengeStore || inSource && newSource
-	if newState && !inSource { // It comes first, because opening a datasource may create it.
-		if err := next.openState(ctx, rt.config.Drivers); err != nil {
-			return nil, blame("challengeStore", err)
-		}
-	}
-	if newSource {
-		if err := next.openSource(ctx, rt.config.Drivers); err != nil {
-			return nil, blame("datasource", err)
-		}
-	}
-	if newState && inSource {
-		if err := next.openState(ctx, rt.config.Drivers); err != nil {
-			return nil, blame("challengeStore", err)
-		}
-	}
-	if old.identity != nil && !bytes.Equal(next.identity, old.identity) {
-		next.Settings = s.WithoutSignals()
-	}
-	return next, next.bind(rt.config)
 }
 
 // retire releases a service after its requests, and those of earlier ones that may share its stores.
@@ -170,7 +120,7 @@ func (rt *Runtime) release(s, kept *Service) {
 		err = s.state.Close()
 	}
 	if s.source != nil && s.source != kept.source {
-		err = errors.Join(err, s.source.Close())
+		err = errors.Join(err, s.source.close())
 	}
 	if err != nil {
 		rt.config.Logger.Warn("a store did not close cleanly", "error", err)

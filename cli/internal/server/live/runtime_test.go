@@ -11,7 +11,6 @@ import (
 	"sync"
 	"testing"
 	"testing/synctest"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -66,8 +65,9 @@ func (c *caches) closedByNow() []string {
 
 func open(t *testing.T) (*Runtime, *caches) {
 	c, data := &caches{check: func(context.Context) error { return nil }}, t.TempDir()
+	stores := settings.Stores{Datasource: data, ChallengeStore: "redis://first", ChallengeTTL: 60}
 	rt, err := Open(t.Context(),
-		settings.Settings{Data: data, Stores: settings.Stores{Datasource: data, ChallengeStore: "redis://first", ChallengeTTL: 60}},
+		settings.Settings{Data: data, Stores: stores},
 		Config{
 			Sites:   []settings.Site{{Config: rp.Config{Origins: []string{"https://example.org"}}}},
 			Drivers: datasource.Drivers{States: map[string]func(string) (store.State, error){"redis": c.open}},
@@ -117,15 +117,4 @@ func TestAStoreThatCanOnlyBeReadIsNotUsed(t *testing.T) {
 	caches.readOnly = true
 	_, err := rt.Change(t.Context(), settings.Change{ChallengeStore: new("redis://second")})
 	require.ErrorContains(t, err, "cannot be written to: it is a replica")
-}
-
-func TestHealthDoesNotWaitForAStoreThatHangs(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		rt, caches := open(t)
-		defer rt.Close()
-		caches.check = func(context.Context) error { <-t.Context().Done(); return nil }
-		began := time.Now()
-		assert.Equal(t, Health{ChallengeStore: context.DeadlineExceeded}, rt.current.Health(t.Context()))
-		assert.Equal(t, probeTimeout, time.Since(began))
-	})
 }

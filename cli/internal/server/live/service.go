@@ -3,8 +3,10 @@ package live
 
 import (
 	"context"
+	"log/slog"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/keystile/keystile/cli/internal/datasource"
@@ -22,11 +24,10 @@ type Service struct {
 	// Browser serves the browser routes of every party.
 	Browser http.Handler
 
-	source *datasource.Source
-	state  *datasource.State
-	// identity is the source's secret, which is the same under any address or password.
-	identity []byte
-	requests sync.WaitGroup
+	source                  *source
+	state                   *datasource.State
+	sourceProbe, stateProbe *probe
+	requests                sync.WaitGroup
 }
 
 type contextKey struct{}
@@ -46,42 +47,29 @@ func (s *Service) Party(rpID string) (*rp.Party, error) {
 	return nil, reject.Errorf(reject.ArgumentInvalid, "rpId %s is not one of %q", reject.Quote(rpID), known)
 }
 
-// Health holds each store's fault, or nil.
-type Health struct{ Datasource, ChallengeStore error }
-
-const probeTimeout = 2 * time.Second
-
-// Health asks both stores at once, and waits no longer than two seconds.
-func (s *Service) Health(ctx context.Context) Health {
-	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
-	defer cancel()
-	source, state := probe(ctx, s.source.Ping), probe(ctx, s.state.Ping)
-	return Health{Datasource: source(), ChallengeStore: state()}
+// A gate drops what is logged until it is opened.
+type gate struct {
+	slog.Handler
+	open atomic.Bool
 }
 
-// probe starts a ping and returns the function that waits for it. A hung disk heeds no context.
-func probe(ctx context.Context, ping func(context.Context) error) func() error {
-	answered, answer := context.WithCancel(ctx)
-	result := make(chan error, 1)
-	go func() {
-		result <- ping(ctx)
-		answer()
-	}()
-	return func() error {
-		<-answered.Done()
-		if len(result) == 0 {
-			return ctx.Err()
-		}
-		return <-result
-	}
+func (g *gate) Enabled(ctx context.Context, level slog.Level) bool {
+	return g.open.Load() && g.Handler.Enabled(ctx, level)
 }
 
-// bind makes the parties and their routes on the stores.
-func (s *Service) bind(c Config) error {
+// bind makes the parties and their routes on the stores. A new party warns of its settings and of a
+// newly created store, which on the same datasource as before would be a false alarm.
+func (s *Service) bind(c Config, newSource bool) error {
+	log := &gate{Handler: c.Logger.Handler()}
+	log.open.Store(newSource)
+	defer log.open.Store(true)
 	for _, site := range c.Sites {
 		config := site.Config
 		config.Credentials, config.State, config.OnEvent = s.source.Credentials, s.state.State, c.OnEvent
 		config.ChallengeTTL = time.Duration(s.Settings.ChallengeTTL) * time.Second
+		config.SealedChallenges, config.CaptureRefusals = s.Settings.SealedChallenges, s.Settings.CaptureRefusals != ""
+		config.NameKey, config.Logger = c.NameKey, slog.New(log)
+		config.DetachedSessions = true // The browser routes cannot see the application's session.
 		party, err := rp.New(config)
 		if err != nil {
 			return err
@@ -97,7 +85,8 @@ func (s *Service) bind(c Config) error {
 		RedirectURL:    s.Settings.RedirectURL,
 		RateLimit:      limit,
 		TrustedProxies: s.Settings.Proxies(),
-		DisableSignals: s.Settings.DisableSignals,
+		SignalAll:      s.Settings.Signals == settings.SignalsAll,
+		DisableSignals: s.Settings.Signals == settings.SignalsOff,
 		Logger:         c.Logger,
 	})
 	s.Browser = browser

@@ -11,15 +11,20 @@ import (
 
 // A Change gives new values to some of the [Stores] settings.
 type Change struct {
-	ChallengeStore *string `json:"challengeStore,omitempty"`
-	ChallengeTTL   *int    `json:"challengeTtl,omitempty"`
-	Datasource     *string `json:"datasource,omitempty"`
-	DisableSignals *bool   `json:"disableSignals,omitempty"`
+	ChallengeStore *string  `json:"challengeStore,omitempty"`
+	ChallengeTTL   *int     `json:"challengeTtl,omitempty"`
+	Datasource     *string  `json:"datasource,omitempty"`
+	Signals        *Signals `json:"signals,omitempty"`
+	// DisableSignals is [SignalsOff] if true, and lifts it if false.
+	DisableSignals *bool `json:"disableSignals,omitempty"`
 }
 
 func (c Change) has(name string) bool {
 	return map[string]bool{
-		"challengeStore": c.ChallengeStore != nil, "challengeTtl": c.ChallengeTTL != nil, "datasource": c.Datasource != nil,
+		"challengeStore": c.ChallengeStore != nil,
+		"challengeTtl":   c.ChallengeTTL != nil,
+		"datasource":     c.Datasource != nil,
+		"signals":        c.Signals != nil,
 	}[name]
 }
 
@@ -47,25 +52,16 @@ func (s Settings) With(c Change) (Settings, error) {
 	update(&s.ChallengeStore, &s.saved.ChallengeStore, c.ChallengeStore)
 	update(&s.ChallengeTTL, &s.saved.ChallengeTTL, c.ChallengeTTL)
 	update(&s.Datasource, &s.saved.Datasource, c.Datasource)
-	update(&s.DisableSignals, &s.saved.DisableSignals, c.DisableSignals)
+	s.changeSignals(c)
 	s.fillStores()
-	if err := checkTTL(s.ChallengeTTL); err != nil {
-		return s, fmt.Errorf("challengeTtl: %w", err)
-	}
-	if lacksDatabase(s.ChallengeStore, s.Datasource) {
-		return s, errors.New("challengeStore: sql needs a datasource that is a database, such as postgres://HOST/DATABASE")
+	if setting, err := s.Stores.check(); err != nil {
+		return s, fmt.Errorf("%s: %w", setting, err)
 	}
 	if s.sqlIsPinned && s.pinned["datasource"] == "" && lacksDatabase("sql", s.Datasource) {
 		return s, fmt.Errorf("datasource: with %s sql, the server could not start on a folder; remove that first",
 			s.pinned["challengeStore"])
 	}
 	return s, nil
-}
-
-// WithoutSignals is [Settings.With] for the one change that cannot fail.
-func (s Settings) WithoutSignals() Settings {
-	update(&s.DisableSignals, &s.saved.DisableSignals, new(true))
-	return s
 }
 
 // lacksDatabase reports whether ceremonies are to be kept in the datasource's database, and it has none.

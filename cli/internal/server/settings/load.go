@@ -35,6 +35,10 @@ func gather(flags *Flags, environ []string, wanted []option) (s Settings, err er
 			return s, err
 		}
 	}
+	if s.DisableSignals {
+		s.Signals = SignalsOff
+	}
+	s.configuredSignals = s.Signals
 	s.sqlIsPinned = s.pinned["challengeStore"] != "" && s.ChallengeStore == "sql"
 	if err := s.restore(); err != nil {
 		return s, err
@@ -45,14 +49,21 @@ func gather(flags *Flags, environ []string, wanted []option) (s Settings, err er
 
 // pin gives an option the value of its flag, or else of its variable, if there is one.
 func (s *Settings) pin(o option, flags *Flags, variables variables) error {
-	values, source := flags.given[o.name], "--"+o.flag
-	if values == nil {
+	fromFlag := flags.given[o.name]
+	_, offWins := o.field(s).(*Signals) // So a flag must not hide the variable.
+	if fromFlag == nil || offWins {
 		value, variable, err := variables.value(o)
-		if err != nil || variable == "" {
+		if err == nil && variable != "" {
+			err = s.set(o, variable, []string{value})
+		}
+		if err != nil || fromFlag == nil {
 			return err
 		}
-		values, source = []string{value}, variable
 	}
+	return s.set(o, "--"+o.flag, fromFlag)
+}
+
+func (s *Settings) set(o option, source string, values []string) error {
 	s.pinned[o.name] = source
 	if err := assign(o.field(s), values); err != nil {
 		return s.Blame(o.name, err)

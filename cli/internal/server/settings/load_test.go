@@ -2,7 +2,9 @@ package settings
 
 import (
 	"encoding/binary"
+	"encoding/json"
 	"flag"
+	"fmt"
 	"log/slog"
 	"net/netip"
 	"os"
@@ -51,7 +53,8 @@ func (g given) mustLoad(t *testing.T) Settings {
 }
 
 func TestAFlagBeatsAVariableASavedChangeAndTheFile(t *testing.T) {
-	const flags, variables, saved, file = "--challenge-ttl 31", "KEYSTILE_CHALLENGE_TTL=32", `{"version": 1, "challengeTtl": 33}`, `{"challengeTtl": 34}`
+	const flags, variables = "--challenge-ttl 31", "KEYSTILE_CHALLENGE_TTL=32"
+	const saved, file = `{"version": 1, "challengeTtl": 33}`, `{"challengeTtl": 34}`
 	for _, row := range []struct {
 		given
 		want int
@@ -69,22 +72,41 @@ func TestAFlagBeatsAVariableASavedChangeAndTheFile(t *testing.T) {
 	}
 }
 
-func TestEachOptionMeansTheSameAsAVariableAndInTheFile(t *testing.T) {
-	fromFile := given{file: `{"rpId": "example.org", "rpName": "Shop", "listen": ":1", "data": "d", "datasource": "s", "challengeStore": "sql",
-		"maxConnections": 4, "challengeTtl": 30, "rateLimit": 0, "trustedProxies": ["::1", "10.0.0.0/8"], "redirectUrl": "/r", "tlsCert": "c", "tlsKey": "k",
-		"logLevel": "debug", "apiKey": "0123456789abcdef", "adminKey": "1123456789abcdef", "metricsKey": "2123456789abcdef"}`}.mustLoad(t)
-	fromVariables := given{variables: "KEYSTILE_RP_ID=example.org KEYSTILE_RP_NAME=Shop KEYSTILE_LISTEN=:1 KEYSTILE_DATA=d KEYSTILE_DATASOURCE=s " +
-		"KEYSTILE_CHALLENGE_STORE=sql KEYSTILE_CHALLENGE_TTL=30 KEYSTILE_RATE_LIMIT=0 KEYSTILE_TRUSTED_PROXY=::1,10.0.0.0/8 KEYSTILE_REDIRECT_URL=/r " +
-		"KEYSTILE_TLS_CERT=c KEYSTILE_TLS_KEY=k KEYSTILE_LOG_LEVEL=debug KEYSTILE_API_KEY=0123456789abcdef KEYSTILE_ADMIN_KEY=1123456789abcdef " +
-		"KEYSTILE_METRICS_KEY=2123456789abcdef KEYSTILE_MAX_CONNECTIONS=4"}.mustLoad(t)
-	assert.Len(t, fromVariables.pinned, len(options))
-	fromFile.pinned, fromFile.sqlIsPinned = fromVariables.pinned, true
-	assert.Equal(t, fromFile, fromVariables)
-	assert.Equal(t, []netip.Prefix{netip.MustParsePrefix("::1/128"), netip.MustParsePrefix("10.0.0.0/8")}, fromFile.Proxies())
+func TestEachOptionMeansTheSameAsAFlagAsAVariableAndInTheFile(t *testing.T) {
+	values := map[string]any{
+		"origins": []string{"https://example.org"}, "rpId": "example.org", "rpName": "Shop", "listen": ":1", "data": "d",
+		"datasource": "sqlite:s", "maxConnections": 4, "challengeStore": "redis://r", "challengeTtl": 30,
+		"sealedChallenges": true, "signals": "all", "captureRefusals": "refused", "rateLimit": 0,
+		"trustedProxies": []string{"::1", "10.0.0.0/8"}, "redirectUrl": "/r", "tlsCert": "c", "tlsKey": "k",
+		"logLevel": "debug", "apiKey": secretKey + "1", "adminKey": secretKey + "2", "metricsKey": secretKey + "3",
+	}
+	require.Len(t, values, len(options))
+	var asFlags, asVariables given
+	for _, o := range options {
+		text := strings.ReplaceAll(strings.Trim(fmt.Sprint(values[o.name]), "[]"), " ", ",")
+		asVariables.variables += " " + o.variable() + "=" + text
+		if o.usage == "" {
+			asFlags.variables += " " + o.variable() + "=" + text
+		} else {
+			asFlags.flags += " --" + o.flag + "=" + text
+		}
+	}
+	file, err := json.Marshal(values)
+	require.NoError(t, err)
+	want := given{file: string(file)}.mustLoad(t)
+	for _, g := range []given{asFlags, asVariables} {
+		got := g.mustLoad(t)
+		got.pinned = want.pinned
+		assert.Equal(t, want, got)
+	}
+	assert.Equal(t, []netip.Prefix{netip.MustParsePrefix("::1/128"), netip.MustParsePrefix("10.0.0.0/8")}, want.Proxies())
 }
 
 func TestRepeatedFlagsReplaceTheFilesList(t *testing.T) {
-	s := given{flags: "--origin https://example.org --origin https://a.example.org", file: `{"origins": ["https://b.example.org"]}`}.mustLoad(t)
+	s := given{
+		flags: "--origin https://example.org --origin https://a.example.org",
+		file:  `{"origins": ["https://b.example.org"]}`,
+	}.mustLoad(t)
 	assert.Equal(t, []string{"https://example.org", "https://a.example.org"}, s.Origins)
 }
 
@@ -109,45 +131,55 @@ func TestTheFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 }
 
 func TestOtherProgramsVariablesAreOnlyNoted(t *testing.T) {
-	s := given{variables: "KEYSTILE_VECTORS=v KEYSTILE_SCREENSHOTS=s KEYSTILE_PORT=tcp://10.0.0.1:80 KEYSTILE_BIN=b KEYSTILE_DATA_SERVICE_HOST=h HOME=/"}.mustLoad(t)
+	s := given{variables: "KEYSTILE_VECTORS=v KEYSTILE_SCREENSHOTS=s KEYSTILE_LISTEN_PORT=80 HOME=/"}.mustLoad(t)
 	assert.Len(t, s.Notes, 3)
 }
 
 func TestAWrongSettingIsRefusedByNameWithTheFix(t *testing.T) {
 	const key = "secret-0123456789"
 	for want, g := range map[string]given{
-		`--challenge-ttl: 29 is out of range; use 30 to 600 seconds`:  {flags: "--challenge-ttl 29"},
-		`challengeTtl: 0 is out of range`:                             {file: `{"challengeTtl": 0}`},
-		`KEYSTILE_CHALLENGE_TTL: "60s" is not a whole number`:         {variables: "KEYSTILE_CHALLENGE_TTL=60s"},
-		`did you mean KEYSTILE_CHALLENGE_TTL?`:                        {variables: "KEYSTILE_CHALENGE_TTL=60"},
-		`did you mean KEYSTILE_DATA?`:                                 {variables: "KEYSTILE_DATA_DIR=d"},
-		`did you mean KEYSTILE_DATASOURCE?`:                           {variables: "KEYSTILE_DATASOURCE_URL=d"},
-		`--listen: "8080" is not HOST:PORT`:                           {flags: "--listen 8080"},
-		`--data: it is empty`:                                         {flags: "--data="},
-		`--rate-limit: -1 is negative`:                                {flags: "--rate-limit -1"},
-		`--trusted-proxy: "nginx" is not an address`:                  {flags: "--trusted-proxy nginx"},
-		`--log-level: "loud" is not debug, info, warn or error`:       {flags: "--log-level loud"},
-		`TLS needs both files`:                                        {flags: "--tls-key k"},
-		`no origin is set`:                                            {variables: "KEYSTILE_ORIGIN="},
-		`missing.json`:                                                {variables: "KEYSTILE_CONFIG=missing.json"},
-		`KEYSTILE_API_KEY is too short: it needs at least 16`:         {variables: "KEYSTILE_API_KEY=" + key[:15]},
-		`adminKey is too short`:                                       {file: `{"adminKey": "secret"}`},
-		`KEYSTILE_ADMIN_KEY has a line break`:                         {variables: "KEYSTILE_ADMIN_KEY=" + key + "\r"},
-		`KEYSTILE_API_KEY and KEYSTILE_ADMIN_KEY are the same`:        {variables: "KEYSTILE_API_KEY=" + key + " KEYSTILE_ADMIN_KEY=" + key},
-		`keystile.json: "origin" is unknown; did you mean origins?`:   {file: `{"origin": "https://example.org"}`},
-		`"trust.root" is unknown; did you mean roots?`:                {file: `{"trust": {"root": []}}`},
-		`keystile.json: rpId is given twice`:                          {file: `{"rpId": "a", "rpId": "a"}`},
-		`trustedProxies[0]: "" is not an address`:                     {file: `{"trustedProxies": [""]}`},
-		`trust.deniedAaguids[0]: `:                                    {file: `{"trust": {"deniedAaguids": ["yubikey"]}}`},
-		`trust.roots: keystile.json: `:                                {file: `{"trust": {"roots": ["keystile.json"]}}`},
-		`trust.crls: keystile.json: `:                                 {file: `{"trust": {"crls": ["keystile.json"]}}`},
-		`metadata: roots is missing`:                                  {file: `{"metadata": {"file": "blob.jwt"}}`},
-		`parties[0]: another party has the rpId example.org`:          {file: `{"parties": [{"origins": ["https://example.org:8443"]}]}`},
-		`parties[0]: config_invalid: the origin "example.com" is not`: {file: `{"parties": [{"origins": ["example.com"]}]}`},
-		`format version 2, and this keystile reads 1`:                 {saved: `{"new": true, "version": 2}`},
-		`has no format version`:                                       {saved: `{}`},
-		`mend it, or remove it`:                                       {saved: `{"version": 1,`},
-		`challengeTtl, as saved in keystile-data`:                     {saved: `{"version": 1, "challengeTtl": 1}`},
+		`--challenge-ttl: 29 is out of range; use 30 to 600 seconds`:   {flags: "--challenge-ttl 29"},
+		`challengeTtl: 0 is out of range`:                              {file: `{"challengeTtl": 0}`},
+		`KEYSTILE_CHALLENGE_TTL: "60s" is not a whole number`:          {variables: "KEYSTILE_CHALLENGE_TTL=60s"},
+		`did you mean KEYSTILE_CHALLENGE_TTL?`:                         {variables: "KEYSTILE_CHALENGE_TTL=60"},
+		`did you mean KEYSTILE_DATA?`:                                  {variables: "KEYSTILE_DATA_DIR=d"},
+		`did you mean KEYSTILE_DATASOURCE?`:                            {variables: "KEYSTILE_DATASOURCE_URL=d"},
+		`--listen: "8080" is not HOST:PORT`:                            {flags: "--listen 8080"},
+		`--data: it is empty`:                                          {flags: "--data="},
+		`--rate-limit: -1 is negative`:                                 {flags: "--rate-limit -1"},
+		`--trusted-proxy: "nginx" is not an address`:                   {flags: "--trusted-proxy nginx"},
+		`--log-level: "loud" is not debug, info, warn or error`:        {flags: "--log-level loud"},
+		`--signals: "none" is not removed, all or off`:                 {flags: "--signals none"},
+		`KEYSTILE_SIGNALS: "no" is not`:                                {flags: "--signals all", variables: "KEYSTILE_SIGNALS=no"},
+		`signals must be a string`:                                     {file: `{"signals": false}`},
+		`KEYSTILE_SEALED_CHALLENGES: "ja" is not true or false`:        {variables: "KEYSTILE_SEALED_CHALLENGES=ja"},
+		`--challenge-store: sql needs a datasource that is a database`: {flags: "--challenge-store sql"},
+		`parties[0]: origins is missing`:                               {file: `{"parties": [{}]}`},
+		`TLS needs both files`:                                         {flags: "--tls-key k"},
+		`no origin is set`:                                             {variables: "KEYSTILE_ORIGIN="},
+		`missing.json`:                                                 {variables: "KEYSTILE_CONFIG=missing.json"},
+		`KEYSTILE_API_KEY is too short: it needs at least 16`:          {variables: "KEYSTILE_API_KEY=" + key[:15]},
+		`adminKey is too short`:                                        {file: `{"adminKey": "secret"}`},
+		`KEYSTILE_ADMIN_KEY has a line break`:                          {variables: "KEYSTILE_ADMIN_KEY=" + key + "\r"},
+		`KEYSTILE_API_KEY and KEYSTILE_ADMIN_KEY are the same`:         {variables: "KEYSTILE_API_KEY=" + key + " KEYSTILE_ADMIN_KEY=" + key},
+		`keystile.json: "origin" is unknown; did you mean origins?`:    {file: `{"origin": "https://example.org"}`},
+		`"trust.root" is unknown; did you mean roots?`:                 {file: `{"trust": {"root": []}}`},
+		`keystile.json: rpId is given twice`:                           {file: `{"rpId": "a", "rpId": "a"}`},
+		`trustedProxies[0]: "" is not an address`:                      {file: `{"trustedProxies": [""]}`},
+		`trust.deniedAaguids[0]: `:                                     {file: `{"trust": {"deniedAaguids": ["yubikey"]}}`},
+		`trust.roots: keystile.json: `:                                 {file: `{"trust": {"roots": ["keystile.json"]}}`},
+		`trust.crls: keystile.json: `:                                  {file: `{"trust": {"crls": ["keystile.json"]}}`},
+		`trust.androidStatus: keystile.json: not an Android`:           {file: `{"trust": {"androidStatus": "keystile.json"}}`},
+		`trust.androidStatus: open missing`:                            {file: `{"trust": {"androidStatus": "missing"}}`},
+		`trust.minCertification: `:                                     {file: `{"trust": {"minCertification": "L9"}}`},
+		`"androidApps[0].fingerprint" is unknown`:                      {file: `{"androidApps": [{"fingerprint": ""}]}`},
+		`metadata: roots is missing`:                                   {file: `{"metadata": {"file": "blob.jwt"}}`},
+		`parties[0]: another party has the rpId example.org`:           {file: `{"parties": [{"origins": ["https://example.org:8443"]}]}`},
+		`parties[0]: config_invalid: the origin "example.com" is not`:  {file: `{"parties": [{"origins": ["example.com"]}]}`},
+		`format version 2, and this keystile reads 1`:                  {saved: `{"new": true, "version": 2}`},
+		`has no format version`:                                        {saved: `{}`},
+		`mend it, or remove it`:                                        {saved: `{"version": 1,`},
+		`challengeTtl, as saved in keystile-data`:                      {saved: `{"version": 1, "challengeTtl": 1}`},
 	} {
 		_, err := g.load(t)
 		if assert.ErrorContains(t, err, want) {

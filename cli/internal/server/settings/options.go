@@ -61,6 +61,18 @@ var options = []option{{
 	usage: "`SECONDS` that a challenge lives, 30 to 600 (default 60)",
 	field: func(s *Settings) any { return &s.ChallengeTTL },
 }, {
+	name: "sealedChallenges", flag: "sealed-challenges",
+	usage: "write nothing for a sign-in without a ticket until its signature has verified",
+	field: func(s *Settings) any { return &s.SealedChallenges },
+}, {
+	name: "signals", flag: "signals",
+	usage: "`WHICH` passkeys browsers are told to drop: removed, all that the store lacks, or off (default removed)",
+	field: func(s *Settings) any { return &s.Signals },
+}, {
+	name: "captureRefusals", flag: "capture-refusals", isPath: true,
+	usage: "`DIR` in which to keep the latest refused ceremonies, as cases for keystile verify",
+	field: func(s *Settings) any { return &s.CaptureRefusals },
+}, {
 	name: "rateLimit", flag: "rate-limit",
 	usage: fmt.Sprintf("browser requests `PER_MINUTE` for each client; 0 is off (default %d)", httpbind.DefaultRateLimit),
 	field: func(s *Settings) any { return &s.RateLimit },
@@ -151,6 +163,12 @@ func assign(field any, values []string) (err error) {
 		*field = make([]Network, len(items(values)))
 		for i, item := range items(values) {
 			if err := (*field)[i].UnmarshalText([]byte(item)); err != nil {
+				return err
+			}
+		}
+	case *Signals:
+		for _, value := range values {
+			if err := field.UnmarshalText([]byte(value)); err != nil {
 				return err
 			}
 		}

@@ -1,8 +1,10 @@
 package settings
 
 import (
+	"context"
 	"fmt"
 	"log/slog"
+	"sync"
 
 	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/httpbind"
@@ -19,6 +21,9 @@ type Party struct {
 	RelatedOrigins         []string       `json:"relatedOrigins"`
 	TopOrigins             []string       `json:"topOrigins"`
 	RedirectOrigins        []string       `json:"redirectOrigins"`
+	ClientOrigins          []string       `json:"clientOrigins"`
+	AndroidApps            []AndroidApp   `json:"androidApps"`
+	AppleApps              []string       `json:"appleApps"`
 	UserVerification       rp.Requirement `json:"userVerification"`
 	RequireTicket          bool           `json:"requireTicket"`
 	Algorithms             []int          `json:"algorithms"`
@@ -32,12 +37,32 @@ type Party struct {
 	Metadata               *Metadata      `json:"metadata"`
 }
 
+// An AndroidApp is an [rp.AndroidApp] with its names in the file.
+type AndroidApp struct {
+	Package      string   `json:"package"`
+	Fingerprints []string `json:"fingerprints"`
+}
+
 // A Site is a [Party] with its files read and its settings checked. It lacks only the stores.
 type Site struct {
 	Config    rp.Config
 	Endpoints httpbind.Endpoints
-	// Refresher is nil without metadata. Somebody must run it.
+	// Refresher is nil without metadata.
 	Refresher *metadata.Refresher
+
+	androidStatus *statusFile
+}
+
+// KeepCurrent refreshes the metadata and Android's status list until ctx ends.
+func (s Site) KeepCurrent(ctx context.Context) {
+	var running sync.WaitGroup
+	if s.Refresher != nil {
+		running.Go(func() { s.Refresher.Run(ctx) })
+	}
+	if s.androidStatus != nil {
+		running.Go(func() { s.androidStatus.watch(ctx) })
+	}
+	running.Wait()
 }
 
 // Sites returns the main party and then the further ones. After [LoadStore] a party may have no
@@ -62,10 +87,17 @@ func (s Settings) Sites(schemes []cose.Scheme, log *slog.Logger) ([]Site, error)
 }
 
 func (p Party) site(schemes []cose.Scheme, log *slog.Logger) (Site, error) {
-	site := Site{Config: p.config(schemes, log), Endpoints: httpbind.Endpoints{Enroll: p.EnrollURL, Manage: p.ManageURL}}
+	site := Site{Config: p.config(schemes, log)}
+	site.Endpoints = httpbind.Endpoints{Enroll: p.EnrollURL, Manage: p.ManageURL}
 	var err error
 	if site.Config.Policy, err = p.Trust.policy(); err != nil {
 		return site, fmt.Errorf("trust.%w", err)
+	}
+	if path := p.Trust.AndroidStatus; path != "" {
+		if site.androidStatus, err = openStatusFile(path, log); err != nil {
+			return site, fmt.Errorf("trust.androidStatus: %w", err)
+		}
+		site.Config.Policy.AndroidStatus = &site.androidStatus.list
 	}
 	if p.Metadata != nil {
 		if site.Refresher, err = p.Metadata.refresher(log); err != nil {
@@ -78,7 +110,7 @@ func (p Party) site(schemes []cose.Scheme, log *slog.Logger) (Site, error) {
 	}
 	// A wrong setting is found here, before a real store has been created for nothing.
 	trial := site.Config
-	trial.Credentials = store.NewMemoryCredentials()
+	trial.Credentials, trial.Logger = store.NewMemoryCredentials(), slog.New(slog.DiscardHandler)
 	party, err := rp.New(trial)
 	if err != nil {
 		return site, err
@@ -95,6 +127,9 @@ func (p Party) config(schemes []cose.Scheme, log *slog.Logger) rp.Config {
 		RelatedOrigins:         p.RelatedOrigins,
 		TopOrigins:             p.TopOrigins,
 		RedirectOrigins:        p.RedirectOrigins,
+		ClientOrigins:          p.ClientOrigins,
+		AppleApps:              p.AppleApps,
+		RefuseRevoked:          p.Trust.RefuseRevoked,
 		UserVerification:       p.UserVerification,
 		RequireTicket:          p.RequireTicket,
 		COSE:                   cose.Options{Schemes: schemes, AllowPaddedECDSA: p.AllowPaddedECDSA},
@@ -102,6 +137,9 @@ func (p Party) config(schemes []cose.Scheme, log *slog.Logger) rp.Config {
 		AppID:                  p.AppID,
 		MaxPasskeys:            p.MaxPasskeys,
 		Logger:                 log,
+	}
+	for _, app := range p.AndroidApps {
+		config.AndroidApps = append(config.AndroidApps, rp.AndroidApp(app))
 	}
 	for _, algorithm := range p.Algorithms {
 		config.Algorithms = append(config.Algorithms, cose.Algorithm(algorithm))

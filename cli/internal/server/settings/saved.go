@@ -43,33 +43,26 @@ func (s *Settings) restore() error {
 	case errors.As(err, new(*fs.PathError)):
 		return s.Blame("data", err)
 	case file.Version > savedVersion:
-		return fmt.Errorf("%s has format version %d, and this keystile reads %d; upgrade it", s.savedPath(), file.Version, savedVersion)
+		return fmt.Errorf("%s has format version %d, and this keystile reads %d; upgrade it",
+			s.savedPath(), file.Version, savedVersion)
 	case err != nil:
 		return fmt.Errorf("%w (this file holds the changes made at run time: mend it, or remove it to drop them)", err)
 	case file.Version != savedVersion:
-		return fmt.Errorf("%s is where keystile saves changes made at run time, but has no format version; move it away", s.savedPath())
+		return fmt.Errorf("%s is where keystile saves changes made at run time, but has no format version; move it away",
+			s.savedPath())
 	}
 	s.saved = file.Change
-	if saved := file.ChallengeStore; saved != nil && s.pinned["datasource"] != "" && lacksDatabase(*saved, s.Datasource) {
+	saved := file.ChallengeStore
+	if saved != nil && s.pinned["datasource"] != "" && lacksDatabase(*saved, s.Datasource) {
 		s.Notes = append(s.Notes, "the saved challengeStore sql is left out, because "+s.pinned["datasource"]+" names a folder")
 	} else {
 		restoreOne(s, "challengeStore", &s.ChallengeStore, saved)
 	}
-	restoreOne(s, "disableSignals", &s.DisableSignals, file.DisableSignals)
+	s.restoreSignals()
 	restoreOne(s, "challengeTtl", &s.ChallengeTTL, file.ChallengeTTL)
 	restoreOne(s, "datasource", &s.Datasource, file.Datasource)
 	s.Notes = append(s.Notes, s.Overrides()...)
 	return nil
-}
-
-// SavedDatasource returns the datasource that a change at run time gave the server with this data
-// folder, or "" if there is none or it cannot be read.
-func SavedDatasource(data string) string {
-	s := Settings{Data: data}
-	if s.restore() != nil {
-		return ""
-	}
-	return s.Datasource
 }
 
 func restoreOne[T comparable](s *Settings, name string, inForce, saved *T) {

@@ -23,24 +23,30 @@ import (
 type Settings struct {
 	Party
 	Stores
-	Parties        []Party    `json:"parties"`
-	Listen         string     `json:"listen"`
-	Data           string     `json:"data"`
-	MaxConnections *int       `json:"maxConnections"`
-	RedirectURL    string     `json:"redirectUrl"`
-	RateLimit      int        `json:"rateLimit"`
-	TrustedProxies []Network  `json:"trustedProxies"`
-	TLSCert        string     `json:"tlsCert"`
-	TLSKey         string     `json:"tlsKey"`
-	LogLevel       slog.Level `json:"logLevel"`
-	APIKey         string     `json:"apiKey"`
-	AdminKey       string     `json:"adminKey"`
-	MetricsKey     string     `json:"metricsKey"`
+	Parties          []Party    `json:"parties"`
+	Listen           string     `json:"listen"`
+	Data             string     `json:"data"`
+	MaxConnections   *int       `json:"maxConnections"`
+	SealedChallenges bool       `json:"sealedChallenges"`
+	CaptureRefusals  string     `json:"captureRefusals"`
+	RedirectURL      string     `json:"redirectUrl"`
+	RateLimit        int        `json:"rateLimit"`
+	TrustedProxies   []Network  `json:"trustedProxies"`
+	TLSCert          string     `json:"tlsCert"`
+	TLSKey           string     `json:"tlsKey"`
+	LogLevel         slog.Level `json:"logLevel"`
+	APIKey           string     `json:"apiKey"`
+	AdminKey         string     `json:"adminKey"`
+	MetricsKey       string     `json:"metricsKey"`
+	// DisableSignals is the file's other spelling of [SignalsOff]. Read Signals.
+	DisableSignals bool `json:"disableSignals"`
 
 	// Notes are what the operator should be told at start-up.
 	Notes []string
 
 	saved Change
+	// configuredSignals is what the file, the variable and the flag say, without any saved change.
+	configuredSignals Signals
 	// sqlIsPinned says that a flag or variable makes the challenge store sql again at the next start.
 	sqlIsPinned bool
 	// pinned gives, by a setting's name, the flag or variable that set it.
@@ -49,7 +55,7 @@ type Settings struct {
 
 func defaults() Settings {
 	return Settings{
-		Stores:    Stores{ChallengeStore: "memory", ChallengeTTL: 60},
+		Stores:    Stores{ChallengeStore: "memory", ChallengeTTL: 60, Signals: SignalsRemoved},
 		Listen:    "127.0.0.1:8080",
 		Data:      "keystile-data",
 		RateLimit: httpbind.DefaultRateLimit,
@@ -61,10 +67,9 @@ func defaults() Settings {
 type Stores struct {
 	ChallengeStore string `json:"challengeStore"`
 	// ChallengeTTL is in seconds.
-	ChallengeTTL int    `json:"challengeTtl"`
-	Datasource   string `json:"datasource"`
-	// DisableSignals is for a datasource that may lack passkeys, which signals would make browsers delete.
-	DisableSignals bool `json:"disableSignals"`
+	ChallengeTTL int     `json:"challengeTtl"`
+	Datasource   string  `json:"datasource"`
+	Signals      Signals `json:"signals,omitempty"`
 }
 
 // A Network is an address or a CIDR prefix.
@@ -124,8 +129,8 @@ func (s Settings) check() error {
 	if err := s.checkStore(); err != nil {
 		return err
 	}
-	if err := checkTTL(s.ChallengeTTL); err != nil {
-		return s.Blame("challengeTtl", err)
+	if setting, err := s.Stores.check(); err != nil {
+		return s.Blame(setting, err)
 	}
 	if _, port, err := net.SplitHostPort(s.Listen); err != nil || port == "" {
 		return s.Blame("listen", fmt.Errorf("%s is not HOST:PORT, such as 127.0.0.1:8080", reject.Quote(s.Listen)))
@@ -151,12 +156,16 @@ func (s Settings) check() error {
 	return nil
 }
 
-func checkTTL(seconds int) error {
+// check returns the first fault, and the name of the setting that has it.
+func (s Stores) check() (setting string, err error) {
 	least, most := int(rp.MinChallengeTTL/time.Second), int(rp.MaxChallengeTTL/time.Second)
-	if seconds < least || seconds > most {
-		return fmt.Errorf("%d is out of range; use %d to %d seconds", seconds, least, most)
+	switch {
+	case s.ChallengeTTL < least || s.ChallengeTTL > most:
+		return "challengeTtl", fmt.Errorf("%d is out of range; use %d to %d seconds", s.ChallengeTTL, least, most)
+	case lacksDatabase(s.ChallengeStore, s.Datasource):
+		return "challengeStore", errors.New("sql needs a datasource that is a database, such as postgres://HOST/DATABASE")
 	}
-	return nil
+	return "", nil
 }
 
 const minKeyLength = 16
@@ -164,7 +173,8 @@ const minKeyLength = 16
 func (s Settings) checkKeys() error {
 	const fix = "use 32 random bytes, as from: openssl rand -hex 32"
 	owners := map[string]string{}
-	for _, key := range []struct{ name, value string }{{"apiKey", s.APIKey}, {"adminKey", s.AdminKey}, {"metricsKey", s.MetricsKey}} {
+	keys := []struct{ name, value string }{{"apiKey", s.APIKey}, {"adminKey", s.AdminKey}, {"metricsKey", s.MetricsKey}}
+	for _, key := range keys {
 		name := s.source(key.name)
 		switch {
 		case key.value == "":
@@ -172,7 +182,8 @@ func (s Settings) checkKeys() error {
 		case len([]rune(key.value)) < minKeyLength:
 			return fmt.Errorf("%s is too short: it needs at least %d characters; %s", name, minKeyLength, fix)
 		case key.value != strings.TrimSpace(key.value) || strings.ContainsFunc(key.value, unicode.IsControl):
-			return fmt.Errorf("%s has a line break, a control character or space at one end, which no header can carry; remove it", name)
+			return fmt.Errorf("%s has a line break, a control character or space at one end, "+
+				"which no header can carry; remove it", name)
 		case owners[key.value] != "":
 			return fmt.Errorf("%s and %s are the same; for each, %s", owners[key.value], name, fix)
 		}

@@ -19,11 +19,15 @@ import (
 // Trust is an [attestation.Policy] with the names of files in place of their contents.
 type Trust struct {
 	Anchors
-	AllowUntrusted     bool              `json:"allowUntrusted"`
-	AllowedAAGUIDs     []authdata.AAGUID `json:"allowedAaguids"`
-	DeniedAAGUIDs      []authdata.AAGUID `json:"deniedAaguids"`
-	DeviceBound        bool              `json:"deviceBound"`
-	HardwareAndroidKey bool              `json:"hardwareAndroidKey"`
+	AllowUntrusted     bool                      `json:"allowUntrusted"`
+	AllowedAAGUIDs     []authdata.AAGUID         `json:"allowedAaguids"`
+	DeniedAAGUIDs      []authdata.AAGUID         `json:"deniedAaguids"`
+	DeviceBound        bool                      `json:"deviceBound"`
+	HardwareAndroidKey bool                      `json:"hardwareAndroidKey"`
+	AndroidStatus      string                    `json:"androidStatus"`
+	MinCertification   attestation.Certification `json:"minCertification"`
+	MatchModel         bool                      `json:"matchModel"`
+	RefuseRevoked      bool                      `json:"refuseRevoked"`
 }
 
 // Metadata says where a FIDO metadata BLOB comes from, and who signs it.
@@ -52,12 +56,15 @@ func (t Trust) policy() (attestation.Policy, error) {
 		DeniedAAGUIDs:      t.DeniedAAGUIDs,
 		DeviceBound:        t.DeviceBound,
 		HardwareAndroidKey: t.HardwareAndroidKey,
+		MinCertification:   t.MinCertification,
+		MatchModel:         t.MatchModel,
 	}, err
 }
 
 func (m Metadata) refresher(log *slog.Logger) (*metadata.Refresher, error) {
 	if len(m.Roots) == 0 {
-		return nil, errors.New("metadata: roots is missing; name the file of the root certificate that the BLOB's signer chains to")
+		return nil, errors.New("metadata: roots is missing; " +
+			"name the file of the root certificate that the BLOB's signer chains to")
 	}
 	roots, crls, err := m.read()
 	if err != nil {

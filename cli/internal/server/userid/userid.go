@@ -33,7 +33,8 @@ func Hex(id string) string {
 // Parse returns the ID that a spelling stands for.
 func Parse(spelling string) (string, error) {
 	id := spelling
-	if raw, err := hex.DecodeString(strings.TrimRight(strings.TrimPrefix(spelling, prefix), padding)); err == nil && Hex(string(raw)) == spelling {
+	raw, err := hex.DecodeString(strings.TrimRight(strings.TrimPrefix(spelling, prefix), padding))
+	if err == nil && Hex(string(raw)) == spelling {
 		id = string(raw)
 	}
 	if id == "" || len(id) > store.MaxUserID {
