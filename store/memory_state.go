@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"context"
+	"crypto/rand"
 	"encoding/binary"
 	"sync"
 	"time"
@@ -30,15 +31,22 @@ func NewMemoryState(c MemoryConfig) State {
 	if c.MaxBytes <= 0 {
 		c.MaxBytes = defaultStateBytes
 	}
-	m := new(memoryState)
-	for i := range m {
-		m[i].room = c.MaxBytes / stateShards
-		m[i].buckets = make([]*stateEntry, m[i].room/bytesPerBucket+1)
+	m := &memoryState{instance: rand.Text()}
+	for i := range m.shards {
+		m.shards[i].room = c.MaxBytes / stateShards
+		m.shards[i].buckets = make([]*stateEntry, m.shards[i].room/bytesPerBucket+1)
 	}
 	return m
 }
 
-type memoryState [stateShards]stateShard
+type memoryState struct {
+	shards   [stateShards]stateShard
+	instance string
+}
+
+// Instance returns a random text that is this store's own. Package rp mixes it into sealed challenges,
+// whose marks of being spent no other process, and no later one, can see.
+func (m *memoryState) Instance() string { return m.instance }
 
 type stateShard struct {
 	mu sync.Mutex
@@ -107,7 +115,7 @@ func (m *memoryState) Take(ctx context.Context, key Key) ([]byte, error) {
 }
 
 func (m *memoryState) lock(key Key) *stateShard {
-	s := &m[key[0]%stateShards]
+	s := &m.shards[key[0]%stateShards]
 	s.mu.Lock()
 	return s
 }

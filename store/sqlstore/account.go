@@ -3,39 +3,55 @@ package sqlstore
 import (
 	"cmp"
 	"context"
+	"errors"
 
 	"github.com/keystile/keystile/store"
 )
 
-// withAccount runs work in a transaction that holds the account's lock, and tells it how many
-// passkeys the account has. It fails with ErrNotFound if there is no such account.
-//
-// The lock is an UPDATE, which every database has. As the transaction's first statement it also
-// precedes MySQL's snapshot and takes SQLite's write lock, so work reads what the last holder wrote.
-func (s *Store) withAccount(ctx context.Context, account string, work func(tx session, held int) error) error {
-	var held int
-	err := s.transact(ctx, func(tx session) (err error) {
-		if err := tx.change(ctx, "UPDATE passkey_accounts SET revision = revision + 1 WHERE account_hash = ?", account); err != nil {
+// lockAccount ends with the column to compare. The lock is an UPDATE, which every database has. As a
+// transaction's first statement it also precedes MySQL's snapshot and takes SQLite's write lock, so
+// the transaction reads what the last holder wrote.
+const lockAccount = "UPDATE passkey_accounts SET revision = revision + 1 WHERE account_hash"
+
+// withAccount runs work in a transaction that holds the account's lock, and gives it the hashes of
+// the account's passkeys. It fails with ErrNotFound if there is no such account.
+func (s *Store) withAccount(ctx context.Context, account string, work func(tx session, held []string) error) error {
+	var held []string
+	err := s.transact(ctx, func(tx session) error {
+		err := tx.change(ctx, lockAccount+" = ?", account)
+		if errors.Is(err, store.ErrNotFound) {
+			return tx.confirmAbsent(ctx, account)
+		}
+		if err != nil {
 			return err
 		}
-		if held, err = selectOne(ctx, tx, column[int], "SELECT COUNT(*) FROM passkey_credentials WHERE account_hash = ?", account); err != nil {
+		held, err = selectAll(ctx, tx, column[string],
+			"SELECT credential_hash FROM passkey_credentials WHERE account_hash = ?", account)
+		if err != nil {
 			return err
 		}
-		if held == 0 { // Its passkeys were deleted by hand, so the account is no more.
+		if len(held) == 0 { // Its passkeys were deleted by hand, so the account is no more.
 			return tx.deleteAccount(ctx, account)
 		}
 		return work(tx, held)
 	})
-	if err == nil && held == 0 {
+	if err == nil && len(held) == 0 {
 		return store.ErrNotFound
 	}
 	return err
 }
 
+// confirmAbsent returns ErrNotFound for an account without a row, unless it has passkeys. Those still
+// sign in, so "not found" would make their removal seem done.
+func (q session) confirmAbsent(ctx context.Context, account string) error {
+	_, err := selectOne(ctx, q, (*ownedRow).fields, selectOwnedRows+" WHERE c.account_hash = ? AND a.name_hash IS NULL", account)
+	return cmp.Or(err, errors.New("sqlstore: the account's row of passkey_accounts is missing; keystile check --repair rebuilds it"))
+}
+
 // changeAccount is the operation that runs work with an account locked.
-func (c credentials) changeAccount(ctx context.Context, account string, work func(ctx context.Context, tx session, held int) error) error {
-	return c.do(ctx, func(ctx context.Context, _ session) error {
-		return c.withAccount(ctx, account, func(tx session, held int) error { return work(ctx, tx, held) })
+func (s *Store) changeAccount(ctx context.Context, account string, work func(context.Context, session) error) error {
+	return s.do(ctx, func(ctx context.Context, _ session) error {
+		return s.withAccount(ctx, account, func(tx session, _ []string) error { return work(ctx, tx) })
 	})
 }
 
@@ -50,8 +66,10 @@ func (c credentials) SetLabel(ctx context.Context, ref store.Ref, label string) 
 }
 
 // changeRecord is the operation that rewrites one passkey with its account locked.
-func (c credentials) changeRecord(ctx context.Context, ref store.Ref, change func(context.Context, session, *store.Record) error) error {
-	return c.changeAccount(ctx, hash(ref.RPID, ref.UserID), func(ctx context.Context, tx session, _ int) error {
+func (c credentials) changeRecord(
+	ctx context.Context, ref store.Ref, change func(context.Context, session, *store.Record) error,
+) error {
+	return c.changeAccount(ctx, hash(ref.RPID, ref.UserID), func(ctx context.Context, tx session) error {
 		found, err := tx.records(ctx, byCredential, hash(ref.RPID, ref.ID))
 		if err != nil {
 			return err
@@ -72,8 +90,9 @@ func (c credentials) Rename(ctx context.Context, rpID string, to store.Account) 
 	}
 	account, name := hash(rpID, to.ID), hash(rpID, to.NameKey)
 	return c.do(ctx, func(ctx context.Context, q session) error {
-		err := c.withAccount(ctx, account, func(tx session, _ int) error {
-			if err := tx.exec(ctx, "UPDATE passkey_accounts SET name_hash = ? WHERE account_hash = ?", name, account); err != nil {
+		err := c.withAccount(ctx, account, func(tx session, _ []string) error {
+			err := tx.exec(ctx, "UPDATE passkey_accounts SET name_hash = ? WHERE account_hash = ?", name, account)
+			if err != nil {
 				return err
 			}
 			return tx.setOwner(ctx, account, to)
@@ -113,36 +132,7 @@ func (q session) rewrite(ctx context.Context, record store.Record) error {
 func (s *Store) nameConflict(ctx context.Context, q session, name, account string) error {
 	holder, err := selectOne(ctx, q, column[string], "SELECT account_hash FROM passkey_accounts WHERE name_hash = ?", name)
 	if err == nil && holder != account {
-		err = s.withAccount(ctx, holder, func(session, int) error { return store.ErrNameTaken })
+		err = s.withAccount(ctx, holder, func(session, []string) error { return store.ErrNameTaken })
 	}
 	return ifNotFound(cmp.Or(err, errRaced), errRaced)
-}
-
-func (c credentials) Delete(ctx context.Context, d store.Deletion) error {
-	credential, account := hash(d.RPID, d.ID), hash(d.RPID, d.UserID)
-	return c.changeAccount(ctx, account, func(ctx context.Context, tx session, held int) error {
-		err := tx.change(ctx, "DELETE FROM passkey_credentials WHERE credential_hash = ? AND account_hash = ?", credential, account)
-		switch {
-		case err != nil || held > 1:
-			return err
-		case d.AllowLast:
-			return tx.deleteAccount(ctx, account)
-		}
-		return store.ErrLastPasskey
-	})
-}
-
-func (c credentials) DeleteAccount(ctx context.Context, rpID, userID string) error {
-	account := hash(rpID, userID)
-	err := c.changeAccount(ctx, account, func(ctx context.Context, tx session, _ int) error {
-		if err := tx.exec(ctx, "DELETE FROM passkey_credentials WHERE account_hash = ?", account); err != nil {
-			return err
-		}
-		return tx.deleteAccount(ctx, account)
-	})
-	return ifNotFound(err, nil)
-}
-
-func (q session) deleteAccount(ctx context.Context, account string) error {
-	return q.exec(ctx, "DELETE FROM passkey_accounts WHERE account_hash = ?", account)
 }

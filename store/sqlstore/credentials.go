@@ -8,17 +8,30 @@ import (
 	"github.com/keystile/keystile/store"
 )
 
-// credentials implements [store.Credentials]. The methods in this file are single statements, and
-// those that change an account hold its lock.
+// credentials implements [store.Credentials] and its optional interfaces. The methods in this file
+// are single statements, and those that change an account hold its lock.
 type credentials struct{ *Store }
 
-const (
-	byCredential = selectRows + " WHERE c.credential_hash = ?"
-	byAccount    = selectRows + " WHERE c.account_hash = ?"
-	byName       = selectRows + " JOIN passkey_accounts a ON a.account_hash = c.account_hash WHERE a.name_hash = ?"
+var _ interface {
+	store.Removals
+	store.Batches
+	store.Prober
+	store.Checker
+} = credentials{}
 
-	pageSize = 100
+// The queries for passkeys, which end with the column to compare.
+const (
+	whereCredential = selectRows + " WHERE c.credential_hash"
+	whereAccount    = selectRows + " WHERE c.account_hash"
+	whereName       = selectRows + " JOIN passkey_accounts a ON a.account_hash = c.account_hash WHERE a.name_hash"
+
+	byCredential = whereCredential + " = ?"
+	byAccount    = whereAccount + " = ?"
+	byName       = whereName + " = ?"
 )
+
+// Created reports whether [Open] made the store.
+func (c credentials) Created() bool { return c.created }
 
 func (c credentials) Get(ctx context.Context, rpID string, id []byte) (store.Record, error) {
 	records, err := c.records(ctx, byCredential, hash(rpID, id))
@@ -39,7 +52,9 @@ func (c credentials) List(ctx context.Context, q store.Query) ([]store.Record, e
 }
 
 func (c credentials) records(ctx context.Context, query, key string) ([]store.Record, error) {
-	return get(ctx, c.Store, func(ctx context.Context, q session) ([]store.Record, error) { return q.records(ctx, query, key) })
+	return get(ctx, c.Store, func(ctx context.Context, q session) ([]store.Record, error) {
+		return q.records(ctx, query, key)
+	})
 }
 
 // records returns what a query of selectRows finds, oldest first.
@@ -60,24 +75,16 @@ func (q session) records(ctx context.Context, query, key string) ([]store.Record
 	return records, nil
 }
 
-// All reads page by page, and holds no connection while the caller works.
 func (c credentials) All(ctx context.Context) iter.Seq2[store.Record, error] {
 	return func(yield func(store.Record, error) bool) {
-		for after := ""; ; {
-			page, err := get(ctx, c.Store, func(ctx context.Context, q session) ([]row, error) { return q.page(ctx, after) })
-			if err != nil {
-				yield(store.Record{}, err)
+		for r, err := range allRows.all(ctx, c.Store) {
+			var record store.Record
+			if err == nil {
+				record, err = r.record()
+			}
+			if !yield(record, err) {
 				return
 			}
-			for _, r := range page {
-				if !yield(r.record()) {
-					return
-				}
-			}
-			if len(page) < pageSize {
-				return
-			}
-			after = page[pageSize-1].credential
 		}
 	}
 }

@@ -39,24 +39,32 @@ type dialect struct {
 	limitLeads bool
 	// sortsByLanguage says that ORDER BY can follow the session's language while > compares bytes.
 	sortsByLanguage bool
+	// insertsMany says that VALUES takes several rows, and returning is a query that gives a row if the
+	// server has DELETE ... RETURNING. Both are set only where a test runs them on a real server.
+	insertsMany bool
+	returning   string
 	// duplicate marks the errors for a violated unique constraint, and transient those that undid the
-	// statement and may pass if it is tried again: deadlocks, held locks and serialisation failures.
+	// statement and may pass if it is tried again: deadlocks, held locks, serialisation failures, and
+	// a server or role that has no connection to spare.
 	duplicate, transient []string
 }
 
 var dialects = []*dialect{{
 	name: PostgreSQL, text: `VARCHAR(64) COLLATE "C"`, integer: "BIGINT", blob: "BYTEA",
 	placeholder: "$", limit: "LIMIT %d",
+	insertsMany: true, returning: "SELECT 1",
 	duplicate: []string{"SQLSTATE 23505"},
-	transient: []string{"SQLSTATE 40001", "SQLSTATE 40P01"},
+	transient: []string{"SQLSTATE 40001", "SQLSTATE 40P01", "SQLSTATE 53300"},
 }, {
 	name: MySQL, text: "VARBINARY(64)", integer: "BIGINT", blob: "MEDIUMBLOB", tableOptions: " ENGINE=InnoDB",
-	limit:     "LIMIT %d",
+	limit:       "LIMIT %d",
+	insertsMany: true, returning: "SELECT 1 FROM DUAL WHERE VERSION() LIKE '%MariaDB%'",
 	duplicate: []string{"Error 1062"},
-	transient: []string{"Error 1213", "Error 1205", "Error 1020"},
+	transient: []string{"Error 1213", "Error 1205", "Error 1020", "Error 1040", "Error 1203", "Error 1226"},
 }, {
 	name: SQLite, text: "TEXT", integer: "INTEGER", blob: "BLOB",
-	limit:     "LIMIT %d",
+	limit:       "LIMIT %d",
+	insertsMany: true, returning: "SELECT 1 WHERE sqlite_source_id() >= '2021-03-12'", // the date of 3.35
 	duplicate: []string{"UNIQUE constraint failed"},
 	transient: []string{"database is locked", "database table is locked"},
 }, {
@@ -107,9 +115,10 @@ var dialects = []*dialect{{
 	},
 }, {
 	name: Derby, text: "VARCHAR(64)", integer: "BIGINT", blob: "BLOB(2M)",
-	limit:     "FETCH FIRST %d ROWS ONLY",
-	duplicate: []string{"SQLSTATE 23505"},
-	transient: []string{"SQLSTATE 40001", "SQLSTATE 40XL1"},
+	limit:       "FETCH FIRST %d ROWS ONLY",
+	insertsMany: true,
+	duplicate:   []string{"SQLSTATE 23505"},
+	transient:   []string{"SQLSTATE 40001", "SQLSTATE 40XL1"},
 }}
 
 func (name Dialect) find() (*dialect, error) {
@@ -125,10 +134,17 @@ func (name Dialect) find() (*dialect, error) {
 
 // bind turns the question marks of a statement into the dialect's placeholders.
 func (d *dialect) bind(statement string) string {
-	for n := 1; d.placeholder != "" && strings.Contains(statement, "?"); n++ {
-		statement = strings.Replace(statement, "?", d.placeholder+strconv.Itoa(n), 1)
+	if d.placeholder == "" {
+		return statement
 	}
-	return statement
+	bound := make([]byte, 0, 2*len(statement))
+	for n := int64(1); ; n++ {
+		before, after, found := strings.Cut(statement, "?")
+		if bound = append(bound, before...); !found {
+			return string(bound)
+		}
+		bound, statement = strconv.AppendInt(append(bound, d.placeholder...), n, 10), after
+	}
 }
 
 // first limits an ordered query to its first rows.

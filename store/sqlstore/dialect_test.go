@@ -120,18 +120,18 @@ func TestPagesWhereLettersSortBeforeDigits(t *testing.T) {
 		db.hashes = append(db.hashes, fmt.Sprintf("%02x", i))
 	}
 	oracle := db.session(t, Oracle)
-	_, err := oracle.page(t.Context(), "")
+	_, err := allRows.page(t.Context(), oracle, "")
 	require.NoError(t, err)
 	require.NotContains(t, db.queries[0], "WHERE", "no hash is first in every collation")
 
 	db.hashes[0] = "0a"
-	_, err = oracle.page(t.Context(), "")
+	_, err = allRows.page(t.Context(), oracle, "")
 	require.ErrorContains(t, err, "NLS_SORT")
-	_, err = db.session(t, SQLServer).page(t.Context(), "")
+	_, err = allRows.page(t.Context(), db.session(t, SQLServer), "")
 	require.NoError(t, err, "elsewhere, one collation both sorts and compares")
 
 	db.hashes = db.hashes[:pageSize-1]
-	_, err = oracle.page(t.Context(), "")
+	_, err = allRows.page(t.Context(), oracle, "")
 	require.NoError(t, err, "nothing depends on the order of the last page")
 }
 

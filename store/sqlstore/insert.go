@@ -14,7 +14,7 @@ func (c credentials) Insert(ctx context.Context, in store.Insertion) error {
 	if err := r.Validate(); err != nil {
 		return err
 	}
-	credential, account, name := hash(r.RPID, r.ID), hash(r.RPID, r.Owner.ID), hash(r.RPID, r.Owner.NameKey)
+	credential, account, name := credentialHash(r), accountHash(r), nameHash(r)
 	return c.do(ctx, func(ctx context.Context, q session) error {
 		// This is a plain read because MySQL locks a missing row's whole gap, and then new accounts
 		// would deadlock each other.
@@ -23,13 +23,14 @@ func (c credentials) Insert(ctx context.Context, in store.Insertion) error {
 		case err == nil:
 			err = ifNotFound(c.joinAccount(ctx, in, account), errRaced)
 		case errors.Is(err, store.ErrNotFound):
-			err = c.createAccount(ctx, in, account, name)
+			err = c.createAccount(ctx, in)
 		}
 		violated := q.isDuplicate(err)
 		if !violated && !errors.Is(err, store.ErrAccountExists) && !errors.Is(err, store.ErrTooMany) {
 			return err
 		}
-		_, idErr := selectOne(ctx, q, column[int64], "SELECT revision FROM passkey_credentials WHERE credential_hash = ?", credential)
+		_, idErr := selectOne(ctx, q, column[int64],
+			"SELECT revision FROM passkey_credentials WHERE credential_hash = ?", credential)
 		switch {
 		case !errors.Is(idErr, store.ErrNotFound):
 			return cmp.Or(idErr, store.ErrDuplicate)
@@ -40,24 +41,19 @@ func (c credentials) Insert(ctx context.Context, in store.Insertion) error {
 	})
 }
 
-func (s *Store) createAccount(ctx context.Context, in store.Insertion, account, name string) error {
+func (s *Store) createAccount(ctx context.Context, in store.Insertion) error {
 	if err := in.Admit(0); err != nil {
 		return err
 	}
-	return s.transact(ctx, func(tx session) error {
-		if err := tx.exec(ctx, "INSERT INTO passkey_accounts (account_hash, name_hash, revision) VALUES (?, ?, 0)", account, name); err != nil {
-			return err
-		}
-		return tx.insert(ctx, in.Record)
-	})
+	return s.transact(ctx, func(tx session) error { return tx.insertRecords(ctx, []store.Record{in.Record}, nil) })
 }
 
 func (s *Store) joinAccount(ctx context.Context, in store.Insertion, account string) error {
-	return s.withAccount(ctx, account, func(tx session, held int) error {
-		if err := in.Admit(held); err != nil {
+	return s.withAccount(ctx, account, func(tx session, held []string) error {
+		if err := in.Admit(len(held)); err != nil {
 			return err
 		}
-		sibling, err := selectOne(ctx, tx, (*row).fields, tx.first(1, byAccount+" ORDER BY c.credential_hash"), account)
+		sibling, err := selectOne(ctx, tx, (*row).fields, byCredential, held[0])
 		if err != nil {
 			return err
 		}
@@ -66,16 +62,28 @@ func (s *Store) joinAccount(ctx context.Context, in store.Insertion, account str
 			return err
 		}
 		in.Record.Owner = record.Owner
-		return tx.insert(ctx, in.Record)
+		return tx.insertRecords(ctx, []store.Record{in.Record}, []string{account})
 	})
 }
 
-func (q session) insert(ctx context.Context, record store.Record) error {
-	r, err := newRow(record)
-	if err != nil {
+// insertRecords adds passkeys, and a row for each of their accounts but those that exist.
+func (q session) insertRecords(ctx context.Context, records []store.Record, existing []string) error {
+	hasRow := map[string]bool{}
+	for _, account := range existing {
+		hasRow[account] = true
+	}
+	var accounts, passkeys [][]any
+	for _, record := range records {
+		r, err := newRow(record)
+		if err != nil {
+			return err
+		}
+		if passkeys = append(passkeys, r.values()); !hasRow[r.account] {
+			hasRow[r.account], accounts = true, append(accounts, accountValues(r.account, nameHash(record)))
+		}
+	}
+	if err := q.insertRows(ctx, q.accountsTable(), accounts); err != nil {
 		return err
 	}
-	return q.exec(ctx, `INSERT INTO passkey_credentials
-(credential_hash, account_hash, revision, sign_count, backup_eligible, backed_up, last_used_at, record_json) VALUES (?, ?, 0, ?, ?, ?, ?, ?)`,
-		r.credential, r.account, r.signCount, r.backupEligible, r.backedUp, r.lastUsedAt, r.json)
+	return q.insertRows(ctx, q.credentialsTable(), passkeys)
 }

@@ -21,6 +21,13 @@ func hash[T string | []byte](rpID string, id T) string {
 	return hex.EncodeToString(sum[:])
 }
 
+func credentialHash(r store.Record) string { return hash(r.RPID, r.ID) }
+func accountHash(r store.Record) string    { return hash(r.RPID, r.Owner.ID) }
+func nameHash(r store.Record) string       { return hash(r.RPID, r.Owner.NameKey) }
+
+// accountValues is a new row of passkey_accounts.
+func accountValues(account, name string) []any { return []any{account, name, int64(0)} }
+
 // A row of passkey_credentials. What a sign-in changes has columns of its own, so that it is one
 // conditional UPDATE. The rest is in the record's versioned encoding.
 type row struct {
@@ -30,20 +37,34 @@ type row struct {
 	json                                []byte
 }
 
-const selectRows = `SELECT c.credential_hash, c.account_hash, c.sign_count, c.backup_eligible, c.backed_up, c.last_used_at, c.record_json
-FROM passkey_credentials c`
+const (
+	rowColumns = "c.credential_hash, c.account_hash, c.sign_count, c.backup_eligible, c.backed_up, c.last_used_at, " +
+		"c.record_json"
+	selectRows = "SELECT " + rowColumns + " FROM passkey_credentials c"
+)
+
+var errUnreadable = errors.New("sqlstore: cannot read the row of passkey_credentials")
 
 func (r *row) fields() []any {
 	return []any{&r.credential, &r.account, &r.signCount, &r.backupEligible, &r.backedUp, &r.lastUsedAt, &r.json}
 }
 
+// values has one for each column of a new row.
+func (r row) values() []any {
+	return []any{r.credential, r.account, int64(0), r.signCount, r.backupEligible, r.backedUp, r.lastUsedAt, r.json}
+}
+
 func newRow(record store.Record) (r row, err error) {
 	r = row{
-		credential: hash(record.RPID, record.ID), account: hash(record.RPID, record.Owner.ID),
-		signCount: int64(record.SignCount), backupEligible: int64(record.BackupEligible), backedUp: int64(record.BackedUp),
-		lastUsedAt: formatTime(record.LastUsedAt),
+		credential:     credentialHash(record),
+		account:        accountHash(record),
+		signCount:      int64(record.SignCount),
+		backupEligible: int64(record.BackupEligible),
+		backedUp:       int64(record.BackedUp),
+		lastUsedAt:     formatTime(record.LastUsedAt),
 	}
-	record.SignCount, record.BackupEligible, record.BackedUp, record.LastUsedAt = 0, store.Unknown, store.Unknown, time.Time{}
+	record.SignCount, record.LastUsedAt = 0, time.Time{}
+	record.BackupEligible, record.BackedUp = store.Unknown, store.Unknown
 	r.json, err = record.MarshalJSON()
 	return r, err
 }
@@ -60,20 +81,21 @@ func (r row) record() (store.Record, error) {
 	if errors.Is(err, store.ErrNewerFormat) {
 		fault = err
 	}
-	return store.Record{}, fmt.Errorf("sqlstore: cannot read the row of passkey_credentials with credential_hash %q: %w", r.credential, fault)
+	return store.Record{}, fmt.Errorf("%w with credential_hash %q: %w", errUnreadable, r.credential, fault)
 }
 
 func (r row) decode() (record store.Record, err error) {
 	if err := record.UnmarshalJSON(r.json); err != nil {
 		return record, err
 	}
-	if hash(record.RPID, record.ID) != r.credential || hash(record.RPID, record.Owner.ID) != r.account {
+	if credentialHash(record) != r.credential || accountHash(record) != r.account {
 		return record, errors.New("its hashes are not those of its record")
 	}
 	if uint64(r.signCount) > math.MaxUint32 || max(uint64(r.backupEligible), uint64(r.backedUp)) > uint64(store.Yes) {
 		return record, errors.New("its counter or a flag is out of range")
 	}
-	record.SignCount, record.BackupEligible, record.BackedUp = uint32(r.signCount), store.Flag(r.backupEligible), store.Flag(r.backedUp)
+	record.SignCount = uint32(r.signCount)
+	record.BackupEligible, record.BackedUp = store.Flag(r.backupEligible), store.Flag(r.backedUp)
 	record.LastUsedAt, err = time.Parse(time.RFC3339Nano, r.lastUsedAt)
 	return record, err
 }

@@ -2,8 +2,6 @@ package sqlstore
 
 import (
 	"context"
-	"crypto/rand"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"strconv"
@@ -13,34 +11,48 @@ import (
 	"github.com/keystile/keystile/store"
 )
 
-const (
-	schemaVersion  = 1
-	versionSetting = "schema_version"
-	secretSetting  = "decoy_secret"
-)
+const schemaVersion = 1
 
 // A table is made by a single statement, so a node that dies leaves it whole or absent. For that
-// reason its second index is a unique constraint, which every database takes in CREATE TABLE.
+// reason its further indexes are unique constraints, which every database takes in CREATE TABLE.
 type table struct {
 	name string
 	// columns holds names and types in turn. The first column is the primary key.
 	columns []string
-	index   string
+	indexes []string
 }
 
-func (d *dialect) tables() []table {
+// requiredTables are those without which the store does not open.
+func (d *dialect) requiredTables() []table {
 	return []table{
 		{name: "passkey_meta", columns: []string{"setting", d.text, "setting_value", d.text}},
-		{name: "passkey_accounts", index: "name_hash", columns: []string{
-			"account_hash", d.text, "name_hash", d.text, "revision", d.integer,
+		d.accountsTable(),
+		d.credentialsTable(),
+		{name: "passkey_state", indexes: []string{"is_anonymous, expires_at, state_hash"}, columns: []string{
+			"state_hash", d.text, "is_anonymous", d.integer, "expires_at", d.integer, "nonce", d.integer,
+			"state_value", d.blob,
 		}},
-		{name: "passkey_credentials", index: "account_hash, credential_hash", columns: []string{
-			"credential_hash", d.text, "account_hash", d.text, "revision", d.integer, "sign_count", d.integer,
-			"backup_eligible", d.integer, "backed_up", d.integer, "last_used_at", d.text, "record_json", d.blob,
-		}},
-		{name: "passkey_state", index: "is_anonymous, expires_at, state_hash", columns: []string{
-			"state_hash", d.text, "is_anonymous", d.integer, "expires_at", d.integer, "nonce", d.integer, "state_value", d.blob,
-		}},
+	}
+}
+
+func (d *dialect) accountsTable() table {
+	return table{name: "passkey_accounts", indexes: []string{"name_hash"}, columns: []string{
+		"account_hash", d.text, "name_hash", d.text, "revision", d.integer,
+	}}
+}
+
+func (d *dialect) credentialsTable() table {
+	return table{name: "passkey_credentials", indexes: []string{"account_hash, credential_hash"}, columns: []string{
+		"credential_hash", d.text, "account_hash", d.text, "revision", d.integer, "sign_count", d.integer,
+		"backup_eligible", d.integer, "backed_up", d.integer, "last_used_at", d.text, "record_json", d.blob,
+	}}
+}
+
+func (d *dialect) removalsTable() table {
+	return table{
+		name:    "passkey_removals",
+		indexes: []string{"sibling_hash, credential_hash", "removed_at, credential_hash"},
+		columns: []string{"credential_hash", d.text, "sibling_hash", d.text, "removed_at", d.integer, "credential_id", d.blob},
 	}
 }
 
@@ -50,19 +62,23 @@ func (t table) create(d *dialect) string {
 		lines = append(lines, t.columns[i]+" "+t.columns[i+1]+" NOT NULL")
 	}
 	lines = append(lines, "PRIMARY KEY ("+t.columns[0]+")")
-	if t.index != "" {
-		lines = append(lines, "UNIQUE ("+t.index+")")
+	for _, index := range t.indexes {
+		lines = append(lines, "UNIQUE ("+index+")")
 	}
 	return "CREATE TABLE " + t.name + " (\n  " + strings.Join(lines, ",\n  ") + "\n)" + d.tableOptions
 }
 
-// probe fails unless the table is there with all its columns. It spares us each database's catalogue.
-func (t table) probe(ctx context.Context, q session) error {
+func (t table) columnNames() string {
 	var names []string
 	for i := 0; i < len(t.columns); i += 2 {
 		names = append(names, t.columns[i])
 	}
-	_, err := selectAll(ctx, q, column[any], "SELECT "+strings.Join(names, ", ")+" FROM "+t.name+" WHERE 1 = 0")
+	return strings.Join(names, ", ")
+}
+
+// probe fails unless the table is there with all its columns. It spares us each database's catalogue.
+func (t table) probe(ctx context.Context, q session) error {
+	_, err := selectAll(ctx, q, column[any], "SELECT "+t.columnNames()+" FROM "+t.name+" WHERE 1 = 0")
 	return err
 }
 
@@ -74,27 +90,34 @@ func DDL(dialect Dialect) ([]string, error) {
 		return nil, err
 	}
 	var statements []string
-	for _, t := range d.tables() {
+	for _, t := range append(d.requiredTables(), d.removalsTable()) {
 		statements = append(statements, t.create(d))
 	}
-	return append(statements, fmt.Sprintf("INSERT INTO passkey_meta (setting, setting_value) VALUES ('%s', '%d')", versionSetting, schemaVersion)), nil
+	const recordVersion = "INSERT INTO passkey_meta (setting, setting_value) VALUES ('%s', '%d')"
+	return append(statements, fmt.Sprintf(recordVersion, versionSetting, schemaVersion)), nil
 }
 
-// setUp reads the version before it touches another table, and writes it last.
-func (s *Store) setUp(ctx context.Context) error {
+// setUp reads the version before it touches another table, and writes it last. It reports whether
+// it was the one to write it.
+func (s *Store) setUp(ctx context.Context) (created bool, err error) {
 	if err := s.do(ctx, checkVersion); errors.Is(err, store.ErrNewerFormat) {
-		return err
+		return false, err
 	}
-	for _, t := range s.dialect.tables() {
+	for _, t := range s.dialect.requiredTables() {
 		if err := s.do(ctx, t.ensure); err != nil {
-			return err
+			return false, err
 		}
 	}
-	return s.do(ctx, func(ctx context.Context, q session) error {
-		if _, err := q.settle(ctx, versionSetting, strconv.Itoa(schemaVersion)); err != nil {
-			return fmt.Errorf("sqlstore: recording the schema version: %w", err)
+	_ = s.do(ctx, s.dialect.removalsTable().ensure) // Without it the store works, and records no removal.
+	return get(ctx, s, func(ctx context.Context, q session) (bool, error) {
+		_, first, err := q.settle(ctx, versionSetting, strconv.Itoa(schemaVersion))
+		if err != nil {
+			return false, fmt.Errorf("sqlstore: recording the schema version: %w", err)
 		}
-		return checkVersion(ctx, q)
+		if first {
+			return true, nil
+		}
+		return false, checkVersion(ctx, q)
 	})
 }
 
@@ -107,7 +130,9 @@ func (t table) ensure(ctx context.Context, q session) error {
 		return createErr
 	}
 	if err := t.probe(ctx, q); err != nil { // Otherwise another node was first.
-		return fmt.Errorf("sqlstore: the table %s can be neither read (%w) nor created (%w); keystile ddl prints what it must be", t.name, err, createErr)
+		return fmt.Errorf(
+			"sqlstore: the table %s can be neither read (%w) nor created (%w); keystile ddl prints what it must be",
+			t.name, err, createErr)
 	}
 	return nil
 }
@@ -121,39 +146,8 @@ func checkVersion(ctx context.Context, q session) error {
 	case err != nil || version < 1:
 		return fmt.Errorf("sqlstore: passkey_meta has the schema_version %s, which is not a version", reject.Quote(text))
 	case version > schemaVersion:
-		return fmt.Errorf("%w: the database has schema version %d, and this release reads up to %d", store.ErrNewerFormat, version, schemaVersion)
+		return fmt.Errorf("%w: the database has schema version %d, and this release reads up to %d",
+			store.ErrNewerFormat, version, schemaVersion)
 	}
 	return nil
-}
-
-func (c credentials) Secret(ctx context.Context) ([]byte, error) {
-	fresh := make([]byte, 32)
-	_, _ = rand.Read(fresh) // It never fails.
-	text, err := get(ctx, c.Store, func(ctx context.Context, q session) (string, error) {
-		return q.settle(ctx, secretSetting, hex.EncodeToString(fresh))
-	})
-	if err != nil {
-		return nil, err
-	}
-	secret, err := hex.DecodeString(text)
-	if err != nil || len(secret) != len(fresh) {
-		return nil, errors.New("sqlstore: the decoy_secret in passkey_meta is damaged; delete its row to get a new one")
-	}
-	return secret, nil
-}
-
-func (q session) setting(ctx context.Context, name string) (string, error) {
-	return selectOne(ctx, q, column[string], "SELECT setting_value FROM passkey_meta WHERE setting = ?", name)
-}
-
-// settle returns a setting, which becomes the proposal if no node has set it yet.
-func (q session) settle(ctx context.Context, name, proposal string) (string, error) {
-	if value, err := q.setting(ctx, name); !errors.Is(err, store.ErrNotFound) {
-		return value, err
-	}
-	err := q.exec(ctx, "INSERT INTO passkey_meta (setting, setting_value) VALUES (?, ?)", name, proposal)
-	if q.isDuplicate(err) {
-		err = errRaced
-	}
-	return proposal, err
 }

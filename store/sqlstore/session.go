@@ -35,23 +35,27 @@ func (q session) exec(ctx context.Context, statement string, args ...any) error 
 	return fromDriver(err)
 }
 
-// change is exec for a statement that must find a row, and otherwise fails with ErrNotFound. MySQL
-// counts only the rows that differ afterwards, so an UPDATE must also advance the row's revision.
+// change is exec for a statement that must find a row, and otherwise fails with ErrNotFound.
 func (q session) change(ctx context.Context, statement string, args ...any) error {
+	rows, err := q.count(ctx, statement, args...)
+	if err == nil && rows == 0 {
+		return store.ErrNotFound
+	}
+	return err
+}
+
+// count is exec that returns the number of changed rows. MySQL counts only those that differ
+// afterwards, so an UPDATE must also advance the row's revision.
+func (q session) count(ctx context.Context, statement string, args ...any) (int, error) {
 	result, err := q.conn.ExecContext(ctx, q.bind(statement), args...)
 	if err != nil {
-		return fromDriver(err)
+		return 0, fromDriver(err)
 	}
 	rows, err := result.RowsAffected()
-	switch {
-	case err != nil:
-		return fromDriver(err)
-	case rows == 0:
-		return store.ErrNotFound
-	case rows < 0: // ODBC's word for "unknown". As a success, it would let a challenge be spent twice.
-		return errors.New("sqlstore: the driver does not say how many rows a statement changed")
+	if err == nil && rows < 0 { // ODBC's word for "unknown". As a success, it would let a challenge be spent twice.
+		return 0, errors.New("sqlstore: the driver does not say how many rows a statement changed")
 	}
-	return nil
+	return int(rows), fromDriver(err)
 }
 
 // selectAll returns a query's rows, each scanned into the places that fields gives.

@@ -14,6 +14,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/keystile/keystile/store"
@@ -39,6 +40,11 @@ type Store struct {
 	dialect *dialect
 	timeout time.Duration
 	sweeper sweeper
+	created bool
+	// deleteReturns says that the server has DELETE ... RETURNING.
+	deleteReturns bool
+	// noRemovalsUntil is when, in microseconds since 1970, to look again for a missing passkey_removals.
+	noRemovalsUntil atomic.Int64
 }
 
 // Open creates the tables that db lacks, and refuses a schema from a later release with an error
@@ -56,21 +62,29 @@ func Open(ctx context.Context, db *sql.DB, c Config) (*Store, error) {
 	}
 	s := &Store{db: db, dialect: d, timeout: cmp.Or(c.Timeout, 5*time.Second)}
 	s.sweeper.maxAnonymous = cmp.Or(c.MaxAnonymous, 100_000)
-	if err := s.do(ctx, func(ctx context.Context, _ session) error { return db.PingContext(ctx) }); err != nil {
+	err = s.do(ctx, func(ctx context.Context, _ session) error { return fromDriver(db.PingContext(ctx)) })
+	if err != nil {
 		return nil, fmt.Errorf("sqlstore: cannot reach the database: %w", err)
 	}
 	if !c.MustExist {
-		err = s.setUp(ctx)
+		s.created, err = s.setUp(ctx)
 	} else if err = s.Ping(ctx); err != nil {
 		err = fmt.Errorf("sqlstore: the database has no store that can be used: %w", err)
 	}
 	if err != nil {
 		return nil, err
 	}
+	if d.returning != "" { // A server that cannot answer gets the statements that every database has.
+		s.deleteReturns = s.do(ctx, func(ctx context.Context, q session) error {
+			_, err := selectOne(ctx, q, column[int], d.returning)
+			return err
+		}) == nil
+	}
 	return s, nil
 }
 
-// Credentials returns the store of passkeys.
+// Credentials returns the store of passkeys, which has all the optional interfaces of package store.
+// It records removals only if the role can use the table passkey_removals.
 func (s *Store) Credentials() store.Credentials { return credentials{s} }
 
 // State returns the store of tickets, challenges and results. Entries expire by the clocks of the

@@ -34,13 +34,15 @@ func (s state) Add(ctx context.Context, e store.Entry) error {
 		}
 		now := time.Now()
 		insert := func() error {
-			return q.exec(ctx, "INSERT INTO passkey_state (state_hash, is_anonymous, expires_at, nonce, state_value) VALUES (?, ?, ?, ?, ?)",
+			return q.exec(ctx,
+				"INSERT INTO passkey_state (state_hash, is_anonymous, expires_at, nonce, state_value) VALUES (?, ?, ?, ?, ?)",
 				key, class, now.Add(e.TTL).UnixMicro(), rand.Int64(), value)
 		}
 		if err := insert(); !q.isDuplicate(err) {
 			return err
 		}
-		if err := q.exec(ctx, "DELETE FROM passkey_state WHERE state_hash = ? AND expires_at <= ?", key, now.UnixMicro()); err != nil {
+		err := q.exec(ctx, "DELETE FROM passkey_state WHERE state_hash = ? AND expires_at <= ?", key, now.UnixMicro())
+		if err != nil {
 			return err
 		}
 		if err := insert(); !q.isDuplicate(err) {
@@ -50,27 +52,44 @@ func (s state) Add(ctx context.Context, e store.Entry) error {
 	})
 }
 
+const entryColumns = "expires_at, nonce, state_value"
+
 func (s state) Get(ctx context.Context, key store.Key) ([]byte, error) {
 	return get(ctx, s.Store, func(ctx context.Context, q session) ([]byte, error) {
-		e, err := q.liveEntry(ctx, hex.EncodeToString(key[:]))
-		return e.value, err
-	})
-}
-
-// Take gives the value to the one caller whose DELETE removes the row. The nonce keeps it from
-// removing a later entry with the same key.
-func (s state) Take(ctx context.Context, key store.Key) ([]byte, error) {
-	text := hex.EncodeToString(key[:])
-	return get(ctx, s.Store, func(ctx context.Context, q session) ([]byte, error) {
-		e, err := q.liveEntry(ctx, text)
+		e, err := q.entry(ctx, hex.EncodeToString(key[:]))
 		if err != nil {
 			return nil, err
 		}
-		if err := q.change(ctx, "DELETE FROM passkey_state WHERE state_hash = ? AND nonce = ?", text, e.nonce); err != nil {
+		return e.live()
+	})
+}
+
+// Take gives the value to the one caller whose DELETE removes the row.
+func (s state) Take(ctx context.Context, key store.Key) ([]byte, error) {
+	take := session.readThenDelete
+	if s.deleteReturns {
+		take = session.deleteReturning
+	}
+	return get(ctx, s.Store, func(ctx context.Context, q session) ([]byte, error) {
+		e, err := take(q, ctx, hex.EncodeToString(key[:]))
+		if err != nil {
 			return nil, err
 		}
-		return e.value, nil
+		return e.live()
 	})
+}
+
+func (q session) deleteReturning(ctx context.Context, key string) (entry, error) {
+	return selectOne(ctx, q, (*entry).fields, "DELETE FROM passkey_state WHERE state_hash = ? RETURNING "+entryColumns, key)
+}
+
+// readThenDelete matches the nonce, so as not to remove a later entry with the same key.
+func (q session) readThenDelete(ctx context.Context, key string) (entry, error) {
+	e, err := q.entry(ctx, key)
+	if err != nil {
+		return e, err
+	}
+	return e, q.change(ctx, "DELETE FROM passkey_state WHERE state_hash = ? AND nonce = ?", key, e.nonce)
 }
 
 type entry struct {
@@ -80,18 +99,18 @@ type entry struct {
 
 func (e *entry) fields() []any { return []any{&e.expiresAt, &e.nonce, &e.value} }
 
-// liveEntry compares the expiry itself, because an index on it could tempt the query planner away
-// from the primary key.
-func (q session) liveEntry(ctx context.Context, key string) (entry, error) {
-	e, err := selectOne(ctx, q, (*entry).fields, "SELECT expires_at, nonce, state_value FROM passkey_state WHERE state_hash = ?", key)
+func (q session) entry(ctx context.Context, key string) (entry, error) {
+	return selectOne(ctx, q, (*entry).fields, "SELECT "+entryColumns+" FROM passkey_state WHERE state_hash = ?", key)
+}
+
+// live returns the value, unless it has expired. No query compares the expiry, because an index on
+// it could tempt the query planner away from the primary key.
+func (e entry) live() ([]byte, error) {
 	switch {
-	case err != nil:
-		return entry{}, err
 	case e.expiresAt <= time.Now().UnixMicro():
-		return entry{}, store.ErrNotFound
+		return nil, store.ErrNotFound
 	case len(e.value) == 0 || e.value[0] != valueFormat:
-		return entry{}, errors.New("sqlstore: a row of passkey_state is damaged")
+		return nil, errors.New("sqlstore: a row of passkey_state is damaged")
 	}
-	e.value = e.value[1:]
-	return e, nil
+	return e.value[1:], nil
 }

@@ -7,17 +7,19 @@ import (
 	"github.com/keystile/keystile/store"
 )
 
-// Use needs no lock, except on the rare occasion that it changes the record's encoded part too.
+// Use needs no lock, except on the rare occasion that it concerns the record's encoded part too.
 func (c credentials) Use(ctx context.Context, u store.Usage) error {
 	if err := u.Apply(new(store.Record)); err != nil { // A value that could not be read back.
 		return err
 	}
-	if !u.ConfirmVerification {
+	if !u.ConfirmVerification && len(u.Handle) == 0 {
 		return c.do(ctx, func(ctx context.Context, q session) error { return q.use(ctx, u) })
 	}
 	return c.changeRecord(ctx, u.Ref, func(ctx context.Context, tx session, r *store.Record) error {
-		r.UserVerified = store.Yes
-		return tx.use(ctx, u)
+		if err := u.Apply(r); err != nil {
+			return err
+		}
+		return tx.use(ctx, u) // Sign-ins change the counter without the lock, so this decides.
 	})
 }
 

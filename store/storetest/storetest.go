@@ -18,7 +18,8 @@ import (
 	"github.com/keystile/keystile/store"
 )
 
-// Credentials checks a store of passkeys, and removes the accounts that it made.
+// Credentials checks a store of passkeys, and removes the accounts that it made. It skips the checks
+// of [store.Removals] and [store.Batches] for a store that lacks them.
 func Credentials(t *testing.T, open func(t *testing.T) store.Credentials) {
 	for _, c := range credentialChecks {
 		t.Run(c.name, func(t *testing.T) { c.run(newFixture(t, open(t))) })
@@ -37,7 +38,9 @@ type check[F any] struct {
 	run  func(F)
 }
 
-var credentialChecks = slices.Concat(recordChecks, accountChecks, counterChecks, raceChecks)
+var credentialChecks = slices.Concat(
+	recordChecks, accountChecks, counterChecks, raceChecks, handleChecks, removalChecks, batchChecks,
+)
 
 // expect stops the check unless err is want, which may be nil.
 func expect(t testing.TB, doing string, err, want error) {

@@ -72,7 +72,7 @@ func (d database) open(t *testing.T) *sqlstore.Store {
 }
 
 func (d database) reset(t *testing.T) {
-	for _, table := range []string{"passkey_meta", "passkey_accounts", "passkey_credentials", "passkey_state"} {
+	for _, table := range []string{"passkey_meta", "passkey_accounts", "passkey_credentials", "passkey_state", "passkey_removals"} {
 		if _, err := d.tryCount(t, table); err == nil {
 			d.exec(t, "DROP TABLE "+table)
 		}
