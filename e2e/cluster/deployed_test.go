@@ -52,13 +52,12 @@ func failOver(t testing.TB, fault func(*testenv.Server)) (n node, p person, flag
 	n = serve(t, proc.Extras(t), flags...)
 	p = signUp(t, n, n)
 	fault(group.Nodes[0])
-	require.Equal(t, http.StatusServiceUnavailable, n.readiness(t))
+	n.awaitReadiness(t, http.StatusServiceUnavailable)
 	return n, p, flags, func() { replica.TakeOver(group.Nodes[1:]...) }
 }
 
-// awaitRecovery gives up well before the minute after which the client would look by itself.
 func (n node) awaitRecovery(t testing.TB, p person) {
-	require.Eventually(t, func() bool { return n.readiness(t) == http.StatusOK }, 40*time.Second, 50*time.Millisecond)
+	n.awaitReadiness(t, http.StatusOK)
 	for range 10 {
 		p.signIn(t, n, n)
 	}

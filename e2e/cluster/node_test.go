@@ -49,13 +49,14 @@ func serveThrough(t testing.TB, launch []string, flags ...string) node {
 	return n
 }
 
-// readiness returns the status of /readyz.
-func (n node) readiness(t testing.TB) int {
+// awaitReadiness returns when /readyz has the status. It may repeat an earlier answer for a second.
+// The wait ends well before the minute after which a Redis client looks for a failover by itself.
+func (n node) awaitReadiness(t testing.TB, status int) {
 	t.Helper()
-	response, err := client.Get(n.url + "/readyz")
-	require.NoError(t, err)
-	require.NoError(t, response.Body.Close())
-	return response.StatusCode
+	require.Eventually(t, func() bool {
+		response, err := client.Get(n.url + "/readyz")
+		return err == nil && response.Body.Close() == nil && response.StatusCode == status
+	}, 40*time.Second, 50*time.Millisecond, "/readyz is not %d", status)
 }
 
 // command runs a program to a good end, and returns its standard output.

@@ -36,9 +36,9 @@ func TestReadinessFailsOnADiskThatTakesNoWrites(t *testing.T) {
 		onDisk(fault.begin)
 		finish := p.begin(t, n, "authenticate", object{})
 		require.Equal(t, http.StatusServiceUnavailable, p.post(n, "/passkey/authenticate/finish", finish).status)
-		require.Equal(t, http.StatusServiceUnavailable, n.readiness(t))
+		n.awaitReadiness(t, http.StatusServiceUnavailable)
 		onDisk(fault.end)
-		require.Equal(t, http.StatusOK, n.readiness(t))
+		n.awaitReadiness(t, http.StatusOK)
 		p.signIn(t, n, n)
 	}
 }
@@ -51,17 +51,17 @@ func TestReadinessFailsOnServersThatTakeNoWrites(t *testing.T) {
 
 	finish := p.begin(t, n, "authenticate", object{})
 	cache.RedisCLI("config", "set", "maxmemory", "1")
-	require.Equal(t, http.StatusServiceUnavailable, n.readiness(t))
+	n.awaitReadiness(t, http.StatusServiceUnavailable)
 	require.NotEqual(t, http.StatusOK, p.post(n, "/passkey/authenticate/finish", finish).status)
 	n.WaitOutput("OOM")
 	cache.RedisCLI("config", "set", "maxmemory", "0")
-	require.Equal(t, http.StatusOK, n.readiness(t))
+	n.awaitReadiness(t, http.StatusOK)
 
 	database.RestartAsStandby()
-	n.Wait("the standby's refusal", func() bool {
-		return n.readiness(t) == http.StatusServiceUnavailable && strings.Contains(n.Output(), "read-only transaction")
+	n.Wait("the standby's refusal of the probe", func() bool {
+		n.awaitReadiness(t, http.StatusServiceUnavailable)
+		return strings.Contains(n.Output(), "read-only transaction")
 	})
-	require.Equal(t, http.StatusServiceUnavailable, n.readiness(t))
 	require.Contains(t, command(t, proc.Extras(t), "check", "--datasource", database.URL), " 0 faults")
 	require.Contains(t, command(t, proc.Extras(t), "export", "--datasource", database.URL), p.name)
 }

@@ -42,6 +42,11 @@ func TestARunningServerMovesToPostgreSQLAndRedis(t *testing.T) {
 	other := serve(t, proc.Extras(t), "--datasource", database.URL, "--challenge-store", cache.URL)
 	moved := signUp(t, n, other)
 
+	for _, challenges := range []string{"sql", cache.URL} { // Leaving "sql" must not close the datasource.
+		require.Equal(t, http.StatusOK, n.configure(t, object{"challengeStore": challenges}))
+		moved.signIn(t, n, n)
+	}
+
 	n.Kill()
 	n = serve(t, proc.Extras(t), "--data", data)
 	moved.signIn(t, n, other)

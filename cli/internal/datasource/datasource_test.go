@@ -46,14 +46,15 @@ func TestPasswordsAreMaskedInURLsAndErrors(t *testing.T) {
 
 func TestRefusalsNameTheFix(t *testing.T) {
 	for location, want := range map[string]string{
-		"postgresql://db/x": "extras/cmd/keystile", "MariaDB://db/x": "extras/cmd/keystile", "sqlite:x.db": "extras/cmd/keystile",
-		"db2://db/x": "package cli", "mongodb://db/x": "postgres://", "redis://cache": "challenge store", "": "no folder",
+		"postgresql://db/x": "extras/cmd/keystile", "MariaDB://db/x": "extras/cmd/keystile",
+		"sqlite:x.db": "extras/cmd/keystile",
+		"db2://db/x":  "package cli", "mongodb://db/x": "postgres://", "redis://cache": "challenge store", "": "no folder",
 		"127.0.0.1:5432/db": "./NAME", "sql": "./NAME", "memory": "./NAME",
 	} {
 		_, err := Drivers{}.Open(t.Context(), location)
 		assert.ErrorContains(t, err, want)
 	}
-	for setting, want := range map[string]string{"rediss://cache": "extras/cmd/keystile", "sql": "needs a datasource", "disk": "give memory"} {
+	for setting, want := range map[string]string{"rediss://cache": "extras/cmd/keystile", "disk": "give memory"} {
 		_, err := Drivers{}.OpenState(t.Context(), setting, &Source{})
 		assert.ErrorContains(t, err, want)
 	}

@@ -57,8 +57,10 @@ func (d Drivers) database(scheme string) (Database, error) {
 	case sqlstore.PostgreSQL, sqlstore.MySQL, sqlstore.SQLite, sqlstore.SQLServer, sqlstore.Oracle:
 		return Database{}, errNoDriver
 	case sqlstore.DB2, sqlstore.Informix, sqlstore.Derby:
-		return Database{}, errors.New("this build of keystile has no driver for it; build the command with the vendor's driver, as package cli shows")
+		return Database{}, errors.New("this build of keystile has no driver for it; " +
+			"build the command with the vendor's driver, as package cli shows")
 	}
-	return Database{}, fmt.Errorf("give a folder (as ./NAME if it could be taken for a connection string), or a database's URL such as "+
-		"postgres://HOST/DATABASE; this build has the schemes %q", slices.Sorted(maps.Keys(d.Databases)))
+	return Database{}, fmt.Errorf("give a folder (as ./NAME if it could be taken for a connection string), "+
+		"or a database's URL such as postgres://HOST/DATABASE; this build has the schemes %q",
+		slices.Sorted(maps.Keys(d.Databases)))
 }

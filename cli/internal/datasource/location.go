@@ -36,10 +36,13 @@ func isRedis(scheme string) bool {
 
 // Folder returns the file store's folder, if the location is a path or a file: URL.
 func Folder(location string) (dir string, ok bool) {
-	switch scheme, url := splitScheme(location); {
+	scheme, url := splitScheme(location)
+	switch {
 	case scheme == "file":
 		return localPath(url), true
-	case scheme == "" && (pathPattern.MatchString(location) || !connectionPattern.MatchString(location)) && !strings.Contains(location, "://"):
+	case scheme != "" || strings.Contains(location, "://"):
+		return "", false
+	case pathPattern.MatchString(location) || !connectionPattern.MatchString(location):
 		return location, true
 	}
 	return "", false

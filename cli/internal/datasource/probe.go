@@ -1,53 +1,28 @@
 package datasource
 
-import (
-	"context"
-	"sync"
-	"time"
-)
+import "context"
 
-// probeTimeout bounds a probe that its callers have stopped waiting for.
-const probeTimeout = 10 * time.Second
+// A probe runs one trial write at a time, and waits no longer than its caller wants. A hung disk
+// heeds no context, so writes could otherwise pile up on it.
+type probe chan struct{}
 
-// A sharedProbe runs one trial write at a time, and gives its outcome to all who ask meanwhile. Anybody
-// may ask whether a server is ready, and a hung disk heeds no context, so writes could otherwise pile up.
-type sharedProbe struct {
-	mu      sync.Mutex
-	running *probeRun
-}
+func newProbe() probe { return make(probe, 1) }
 
-type probeRun struct {
-	done chan struct{}
-	err  error
-}
-
-func (p *sharedProbe) run(ctx context.Context, write func(context.Context) error) error {
-	run := p.join(write)
+func (turn probe) run(ctx context.Context, write func(context.Context) error) error {
 	select {
-	case <-run.done:
-		return run.err
+	case turn <- struct{}{}:
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-}
-
-// join returns the run that is under way, which it starts if there is none.
-func (p *sharedProbe) join(write func(context.Context) error) *probeRun {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.running != nil {
-		return p.running
-	}
-	run := &probeRun{done: make(chan struct{})}
-	p.running = run
+	outcome := make(chan error, 1)
 	go func() {
-		ctx, cancel := context.WithTimeout(context.Background(), probeTimeout)
-		defer cancel()
-		run.err = write(ctx)
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		p.running = nil
-		close(run.done)
+		outcome <- write(ctx)
+		<-turn
 	}()
-	return run
+	select {
+	case err := <-outcome:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }

@@ -7,7 +7,6 @@ import (
 	"context"
 	"database/sql"
 	"errors"
-	"os"
 	"time"
 
 	"github.com/keystile/keystile/store"
@@ -22,9 +21,10 @@ const DefaultMaxConnections = 16
 type Source struct {
 	Credentials store.Credentials
 
-	dir    string
+	// db and tables are nil for a folder.
 	db     *sql.DB
 	tables *sqlstore.Store
+	probe  probe
 }
 
 // Open opens the file store in a folder, given as a path or a file: URL, or the database at a URL.
@@ -45,19 +45,10 @@ func (d Drivers) OpenExisting(ctx context.Context, location string) (*Source, er
 var ErrNoStore = errors.New("there is no store there; name one with --config, --data or --datasource")
 
 func (d Drivers) open(ctx context.Context, location string, mustExist bool) (*Source, error) {
-	scheme, url := splitScheme(location)
-	switch dir, isFolder := Folder(location); {
-	case isFolder && dir == "":
-		return nil, errors.New("it names no folder")
-	case isFolder && mustExist && !filestore.Exists(dir):
-		return nil, ErrNoStore
-	case isFolder:
-		files, err := filestore.Open(dir)
-		if err != nil {
-			return nil, err
-		}
-		return &Source{Credentials: files, dir: dir}, nil
+	if dir, isFolder := Folder(location); isFolder {
+		return openFolder(dir, mustExist)
 	}
+	scheme, url := splitScheme(location)
 	database, err := d.database(scheme)
 	if err != nil {
 		return nil, err
@@ -75,6 +66,23 @@ func (d Drivers) open(ctx context.Context, location string, mustExist bool) (*So
 		return nil, err
 	}
 	return d.openTables(ctx, db, sqlstore.Config{Dialect: database.Dialect, MustExist: mustExist})
+}
+
+func openFolder(dir string, mustExist bool) (*Source, error) {
+	open := filestore.Open
+	switch {
+	case dir == "":
+		return nil, errors.New("it names no folder")
+	case mustExist && !filestore.Exists(dir):
+		return nil, ErrNoStore
+	case mustExist:
+		open = filestore.OpenExisting
+	}
+	files, err := open(dir)
+	if err != nil {
+		return nil, err
+	}
+	return &Source{Credentials: files, probe: newProbe()}, nil
 }
 
 // poolSize returns the setting, within any limit that the driver has set on the pool.
@@ -96,25 +104,25 @@ func (d Drivers) openTables(ctx context.Context, db *sql.DB, config sqlstore.Con
 		go db.Close() //nolint:errcheck // It may wait for a server that does not answer.
 		return nil, err
 	}
-	return &Source{Credentials: tables.Credentials(), db: db, tables: tables}, nil
+	return &Source{Credentials: tables.Credentials(), db: db, tables: tables, probe: newProbe()}, nil
 }
 
 // IsSQL reports whether the source is a database, which can also keep ceremony state.
 func (s *Source) IsSQL() bool { return s.db != nil }
 
-// Ping reports whether the store can be used now.
-func (s *Source) Ping(ctx context.Context) error {
+// Ping reports whether the store can be used now, by writing to it.
+func (s *Source) Ping(ctx context.Context) error { return s.probe.run(ctx, s.tryWrite) }
+
+func (s *Source) tryWrite(ctx context.Context) error {
 	if s.IsSQL() {
-		return s.tables.Ping(ctx)
+		if err := s.tables.Ping(ctx); err != nil {
+			return err
+		}
 	}
-	if _, err := os.Stat(s.dir); err != nil {
-		return err
+	if prober, ok := s.Credentials.(store.Prober); ok {
+		return prober.Probe(ctx)
 	}
-	_, err := s.Credentials.Get(ctx, "localhost", []byte("ping"))
-	if errors.Is(err, store.ErrNotFound) {
-		return nil
-	}
-	return err
+	return nil
 }
 
 // Close releases the source's connections.

@@ -16,7 +16,7 @@ type State struct {
 	store.State
 	// connections are those to close, if it has any of its own.
 	connections io.Closer
-	probe       sharedProbe
+	probe       probe
 }
 
 // OpenState opens the store that a setting names: "memory" (or nothing), "sql" for the source's own
@@ -30,11 +30,9 @@ func (d Drivers) openState(ctx context.Context, setting string, source *Source) 
 	scheme, url := splitScheme(setting)
 	switch {
 	case setting == "" || setting == "memory":
-		return &State{State: store.NewMemoryState(store.MemoryConfig{})}, nil
+		return &State{State: store.NewMemoryState(store.MemoryConfig{}), probe: newProbe()}, nil
 	case setting == "sql" && source != nil && source.IsSQL():
-		return &State{State: source.tables.State()}, nil
-	case setting == "sql":
-		return nil, errors.New("it needs a datasource that is a database, such as postgres://HOST/DATABASE")
+		return &State{State: source.tables.State(), probe: newProbe()}, nil
 	case d.States[scheme] == nil && isRedis(scheme):
 		return nil, errNoDriver
 	case d.States[scheme] == nil:
@@ -47,7 +45,7 @@ func (d Drivers) openState(ctx context.Context, setting string, source *Source) 
 	if err != nil {
 		return nil, err
 	}
-	state := &State{State: opened}
+	state := &State{State: opened, probe: newProbe()}
 	state.connections, _ = opened.(io.Closer)
 	if err := state.Ping(ctx); err != nil {
 		return nil, errors.Join(err, state.Close())
