@@ -28,8 +28,8 @@ func verifyAndroidKey(statement []byte, in *inputs) (verified, error) {
 		return verified{}, invalid("the android-key certificate has no key description")
 	}
 	var d keyDescription
-	if !d.read(e.Value) {
-		return verified{}, invalid("the android-key certificate's key description does not parse")
+	if err := d.read(certpath.Tidy(e.Value)); err != nil {
+		return verified{}, err.Refusal(reject.AttestationInvalid, "the android-key certificate's key description")
 	}
 	return verified{Statement: Statement{formatAndroidKey, Basic, f.x5c}, leaf: leaf}, cmp.Or(
 		checkSignedBy(leaf, f.alg, in.toBeSigned(), f.sig, in.cose),
@@ -72,7 +72,8 @@ func checkAuthorizations(d *keyDescription) error {
 }
 
 func checkHardwareEnforced(d *keyDescription, required bool) error {
-	enforced := d.securityLevel != securityLevelSoftware && len(d.hardware.origins) > 0 && slices.Contains(d.hardware.purposes, purposeSign)
+	enforced := d.securityLevel != securityLevelSoftware &&
+		len(d.hardware.origins) > 0 && slices.Contains(d.hardware.purposes, purposeSign)
 	if required && !enforced {
 		return invalid("policy demands an Android key whose origin and purpose are enforced and attested by hardware")
 	}

@@ -3,6 +3,8 @@ package attestation
 import (
 	"golang.org/x/crypto/cryptobyte"
 	der "golang.org/x/crypto/cryptobyte/asn1"
+
+	"github.com/keystile/keystile/internal/wire/syntax"
 )
 
 // keyDescription is what counts of Android's KeyDescription (section 8.4.1).
@@ -21,18 +23,24 @@ type authorizations struct {
 	allApplications bool
 }
 
-func (d *keyDescription) read(extension []byte) bool {
+func (d *keyDescription) read(extension []byte) *syntax.Error {
 	var software, hardware cryptobyte.String
+	var p syntax.Progress
 	s, ok := only(extension, der.SEQUENCE)
-	return ok &&
-		s.SkipASN1(der.INTEGER) && // attestationVersion
-		s.ReadASN1Enum(&d.securityLevel) &&
-		s.SkipASN1(der.INTEGER) && // keymasterVersion
-		s.SkipASN1(der.ENUM) && // keymasterSecurityLevel
-		s.ReadASN1Bytes(&d.challenge, der.OCTET_STRING) &&
-		s.SkipASN1(der.OCTET_STRING) && // uniqueId
-		s.ReadASN1(&software, der.SEQUENCE) && d.software.read(software) &&
-		s.ReadASN1(&hardware, der.SEQUENCE) && d.hardware.read(hardware)
+	if !ok {
+		return p.Fault("it is not one whole sequence, and does not parse", 0)
+	}
+	if p.Field("attestationVersion", s.SkipASN1(der.INTEGER)) &&
+		p.Field("attestationSecurityLevel", s.ReadASN1Enum(&d.securityLevel)) &&
+		p.Field("keyMintVersion", s.SkipASN1(der.INTEGER)) &&
+		p.Field("keyMintSecurityLevel", s.SkipASN1(der.ENUM)) &&
+		p.Field("attestationChallenge", s.ReadASN1Bytes(&d.challenge, der.OCTET_STRING)) &&
+		p.Field("uniqueId", s.SkipASN1(der.OCTET_STRING)) &&
+		p.Field("softwareEnforced", s.ReadASN1(&software, der.SEQUENCE) && d.software.read(software)) &&
+		p.Field("hardwareEnforced", s.ReadASN1(&hardware, der.SEQUENCE) && d.hardware.read(hardware)) {
+		return nil
+	}
+	return p.Fault("a field does not parse", len(extension)-len(s))
 }
 
 func (a *authorizations) read(list cryptobyte.String) bool {

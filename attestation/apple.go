@@ -8,6 +8,8 @@ import (
 	"encoding/asn1"
 
 	der "golang.org/x/crypto/cryptobyte/asn1"
+
+	"github.com/keystile/keystile/internal/certpath"
 )
 
 var oidAppleNonce = asn1.ObjectIdentifier{1, 2, 840, 113635, 100, 8, 2}
@@ -29,7 +31,7 @@ func checkAppleNonce(leaf *x509.Certificate, want [32]byte) error {
 	if e == nil {
 		return invalid("the apple certificate has no nonce extension")
 	}
-	nonce, _ := only(e.Value, der.SEQUENCE, der.Tag(1).Constructed().ContextSpecific(), der.OCTET_STRING)
+	nonce, _ := only(certpath.Tidy(e.Value), der.SEQUENCE, der.Tag(1).Constructed().ContextSpecific(), der.OCTET_STRING)
 	if !bytes.Equal(nonce, want[:]) {
 		return invalid("the apple certificate's nonce is not the hash of this authenticator data and client data")
 	}

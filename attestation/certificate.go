@@ -31,7 +31,8 @@ func readCertified(statement []byte, others member) (fields, *x509.Certificate, 
 func parseLeaf(chain [][]byte) (*x509.Certificate, error) {
 	leaf, err := certpath.Parse(chain[0])
 	if err != nil {
-		return nil, reject.Errorf(reject.AttestationMalformed, "the attestation certificate does not parse: %s", reject.Quote(err.Error()))
+		return nil, reject.Errorf(reject.AttestationMalformed,
+			"the attestation certificate does not parse: %s", reject.Quote(err.Error()))
 	}
 	return leaf, nil
 }
@@ -71,8 +72,9 @@ func checkAAGUIDExtension(leaf *x509.Certificate, attested authdata.AAGUID) erro
 	if e == nil {
 		return nil
 	}
-	if named, _ := only(e.Value, der.OCTET_STRING); !bytes.Equal(named, attested[:]) {
-		return reject.Errorf(reject.AttestationInvalid, "the certificate's AAGUID extension %.32x is not an octet string of the attested %v", e.Value, attested)
+	if named, _ := only(certpath.Tidy(e.Value), der.OCTET_STRING); !bytes.Equal(named, attested[:]) {
+		return reject.Errorf(reject.AttestationInvalid,
+			"the certificate's AAGUID extension %.32x is not an octet string of the attested %v", e.Value, attested)
 	}
 	return nil
 }

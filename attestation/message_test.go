@@ -23,7 +23,8 @@ func replacing(part tv.Part, old, with string) tv.Fault {
 
 func firmware(value string) tv.Fault {
 	return inLeaf(func(c *x509.Certificate) {
-		c.ExtraExtensions = append(c.ExtraExtensions, pkix.Extension{Id: asn1.ObjectIdentifier{1, 3, 6, 1, 4, 1, 45724, 1, 1, 5}, Value: []byte(value)})
+		id := asn1.ObjectIdentifier{1, 3, 6, 1, 4, 1, 45724, 1, 1, 5}
+		c.ExtraExtensions = append(c.ExtraExtensions, pkix.Extension{Id: id, Value: []byte(value)})
 	})
 }
 
@@ -55,6 +56,14 @@ func TestARefusalNamesItsFirstCause(t *testing.T) {
 		{tv.Apple, replacing(tv.Leaf, p256, p256KeyOfUnknownType), invalid, "not for the credential's public key"},
 		{tv.TPM, tv.Set(tv.PubArea, "type", 8), malformed, "neither RSA nor ECC"},
 		{tv.TPM, tv.Remove(tv.CertInfo, "qualifiedName"), malformed, "certInfo: the data ends early"},
+		{tv.TPM, tv.Remove(tv.CertInfo, "qualifiedName"), malformed, "in qualifiedName, after name"},
+		{tv.TPM, tv.Remove(tv.PubArea, "y"), malformed, "in y, after x"},
+		{tv.Packed, tv.Set(tv.Statement, "x5c", []any{[]byte{1}, 2}), malformed, `in "x5c" > item 2`},
+		{tv.None, tv.Set(tv.AuthData, "extensions", []byte{0xa0}), reject.AuthDataMalformed,
+			"after the credential public key, where the flags UP UV AT announce nothing more"},
+		{tv.None, tv.Set(tv.PublicKey, -3, tv.Raw{0x58, 32}), reject.AuthDataMalformed,
+			"in the credential public key > label -3, after label -2"},
+		{tv.AndroidKey, softwareList("\x30\x02\xa1\x00"), invalid, "in softwareEnforced, after uniqueId"},
 		{tv.AndroidKey, softwareList("\x30\x02\xbf\x81"), invalid, "does not parse"},
 		{tv.AndroidKey, softwareList("\x30\x02\xa1\x00"), invalid, "does not parse"},
 		{tv.SafetyNet, tv.Remove(tv.Statement, "ver"), malformed, "no ver in the map"},

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/crypto/cryptobyte"
 
+	"github.com/keystile/keystile/internal/certpath"
 	"github.com/keystile/keystile/reject"
 )
 
@@ -41,7 +42,8 @@ func verifyPacked(statement []byte, in *inputs) (verified, error) {
 
 func checkSelfSigned(f *fields, in *inputs) error {
 	if f.alg != in.key.Algorithm() {
-		return reject.Errorf(reject.AttestationInvalid, "the self attestation's algorithm is %v, and the credential's is %v", f.alg, in.key.Algorithm())
+		return reject.Errorf(reject.AttestationInvalid,
+			"the self attestation's algorithm is %v, and the credential's is %v", f.alg, in.key.Algorithm())
 	}
 	return invalidIf("the self attestation", in.key.Verify(in.toBeSigned(), f.sig))
 }
@@ -73,7 +75,8 @@ func checkPackedExtensions(leaf *x509.Certificate) error {
 	}
 	if e := extensionOf(leaf, oidFirmwareVersion); e != nil {
 		var version big.Int
-		if s := cryptobyte.String(e.Value); !s.ReadASN1Integer(&version) || !s.Empty() || version.Sign() < 0 {
+		s := cryptobyte.String(certpath.Tidy(e.Value))
+		if !s.ReadASN1Integer(&version) || !s.Empty() || version.Sign() < 0 {
 			return invalid("the attestation certificate's firmware version is not an integer of zero or more")
 		}
 	}

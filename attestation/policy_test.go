@@ -38,7 +38,9 @@ func TestPolicies(t *testing.T) {
 	revoked := listing(model, attestation.Model{Name: "Key", Roots: roots, Revoked: "REVOKED"})
 	knownU2F := listing(authdata.AAGUID{}, attestation.Model{AAGUID: other, Roots: roots})
 	down := lookup(func(attestation.Query) (attestation.Model, error) { return attestation.Model{}, errors.New("expired") })
-	none, packed, u2f := tv.Authenticator{}, tv.Authenticator{Format: tv.Packed}, tv.Authenticator{Format: tv.U2F, Faults: []tv.Fault{tv.Set(tv.AuthData, "aaguid", model[:])}}
+	described := listing(model, attestation.Model{Roots: roots, Certification: attestation.L2, Mismatch: "odd"})
+	none, packed := tv.Authenticator{}, tv.Authenticator{Format: tv.Packed}
+	u2f := tv.Authenticator{Format: tv.U2F, Faults: []tv.Fault{tv.Set(tv.AuthData, "aaguid", model[:])}}
 	mixed := tv.Authenticator{Format: tv.Compound, Parts: []tv.Format{tv.Self, tv.Packed}}
 
 	const trusted, untrusted = "trusted", "accepted untrusted"
@@ -69,6 +71,12 @@ func TestPolicies(t *testing.T) {
 		"and so it can be denied":               {u2f, policy{Metadata: knownU2F, DeniedAAGUIDs: aaguids{other}}, "denied by policy"},
 		"a denied claim":                        {u2f, policy{DeniedAAGUIDs: aaguids{model}}, "denied by policy"},
 		"denial wins over permission":           {packed, policy{Roots: roots, AllowedAAGUIDs: aaguids{model}, DeniedAAGUIDs: aaguids{model}}, "denied by policy"},
+		"the level that is asked":               {packed, policy{Metadata: described, MinCertification: attestation.L2}, trusted},
+		"a lower level":                         {packed, policy{Metadata: described, MinCertification: attestation.L2Plus}, "level L2, and policy demands L2+"},
+		"an unknown model has none":             {u2f, policy{Roots: roots, Metadata: described, MinCertification: 1}, "level none"},
+		"a claim proves no level":               {none, policy{Metadata: described, MinCertification: 1, AllowUntrusted: true}, "not trusted"},
+		"a mismatch counts if asked":            {packed, policy{Metadata: described, MatchModel: true}, `does not match its model "": odd`},
+		"a match":                               {packed, policy{Metadata: known, MatchModel: true}, trusted},
 		"a model that is not denied":            {none, policy{DeniedAAGUIDs: aaguids{other}}, untrusted},
 		"a device-bound key where that is rule": {none, policy{DeviceBound: true}, untrusted},
 	} {
@@ -87,7 +95,7 @@ func TestPolicies(t *testing.T) {
 
 func TestMetadataIsAskedAboutTheSignerAndNamesTheModel(t *testing.T) {
 	var asked attestation.Query
-	got, err := attestation.Verify(respond(t, tv.Authenticator{Format: tv.Packed}), expecting(policy{
+	got, err := attestation.Verify(respond(t, tv.Authenticator{Format: tv.Packed, Synced: true}), expecting(policy{
 		Metadata: lookup(func(q attestation.Query) (attestation.Model, error) {
 			asked = q
 			return attestation.Model{Name: "Key 5", Roots: testRoots(t)}, nil
@@ -97,6 +105,7 @@ func TestMetadataIsAskedAboutTheSignerAndNamesTheModel(t *testing.T) {
 	require.Equal(t, "Key 5", got.Model)
 	require.Equal(t, got.TrustPath[0], asked.Certificate.Raw)
 	require.Equal(t, now, asked.Now)
+	require.Equal(t, []any{"packed", got.Algorithm, true}, []any{asked.Format, asked.Algorithm, asked.BackupEligible})
 }
 
 func TestDeviceBoundRefusesASyncedKeyByItsFlag(t *testing.T) {
@@ -140,4 +149,23 @@ func TestContradictoryPoliciesAreFound(t *testing.T) {
 	require.ErrorContains(t, policy{AllowedAAGUIDs: aaguids{model}}.Check(), "needs roots or metadata")
 	require.ErrorContains(t, policy{Roots: roots, AllowedAAGUIDs: aaguids{model}, AllowUntrusted: true}.Check(), "needs trusted attestation")
 	require.ErrorContains(t, policy{CRLs: []*x509.RevocationList{{}}}.Check(), "revocation lists need roots")
+	require.ErrorContains(t, policy{AndroidStatus: new(attestation.AndroidStatus)}.Check(), "revocation lists need roots")
+
+	metadata := listing(model, attestation.Model{})
+	require.NoError(t, policy{Metadata: metadata, MinCertification: attestation.L1, MatchModel: true}.Check())
+	require.ErrorContains(t, policy{Roots: roots, MinCertification: attestation.L1}.Check(), "needs metadata")
+	require.ErrorContains(t, policy{Roots: roots, MatchModel: true}.Check(), "needs metadata")
+	require.ErrorContains(t, policy{Metadata: metadata, MinCertification: 1, AllowUntrusted: true}.Check(), "needs trusted attestation")
+}
+
+func TestCertificationLevelsAsText(t *testing.T) {
+	var level attestation.Certification
+	for text, want := range map[string]string{"none": "none", "L1": "L1", "l2+": "L2+", "L3plus": "L3+"} {
+		require.NoError(t, level.UnmarshalText([]byte(text)))
+		spelled, err := level.MarshalText()
+		require.NoError(t, err)
+		require.Equal(t, want, string(spelled))
+	}
+	require.ErrorContains(t, level.UnmarshalText([]byte("L4")), `"L4" is not one of the certification levels none, L1, L1+`)
+	require.Equal(t, "7", (attestation.L3Plus + 1).String())
 }

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 	der "golang.org/x/crypto/cryptobyte/asn1"
 
+	"github.com/keystile/keystile/internal/certpath"
 	"github.com/keystile/keystile/reject"
 )
 
@@ -37,10 +38,11 @@ func checkAIKCertificate(leaf *x509.Certificate) error {
 	if san == nil {
 		return invalid("the TPM certificate has no subject alternative name")
 	}
-	attributes := directoryAttributes(san.Value)
+	attributes := directoryAttributes(certpath.Tidy(san.Value))
 	for _, id := range []asn1.ObjectIdentifier{oidTPMManufacturer, oidTPMModel, oidTPMVersion} {
 		if !slices.ContainsFunc(attributes, id.Equal) {
-			return reject.Errorf(reject.AttestationInvalid, "the TPM certificate's alternative name needs a manufacturer, model and version, and lacks %v", id)
+			return reject.Errorf(reject.AttestationInvalid,
+				"the TPM certificate's alternative name needs a manufacturer, model and version, and lacks %v", id)
 		}
 	}
 	return nil

@@ -41,14 +41,20 @@ func Parse(data []byte) (Data, error) {
 
 func (a *Data) read(data []byte) *syntax.Error {
 	s := cryptobyte.String(data)
-	fault := func(problem string) *syntax.Error { return &syntax.Error{Problem: problem, At: len(data) - len(s)} }
+	var p syntax.Progress
+	fault := func(problem string) *syntax.Error { return p.Fault(problem, len(data)-len(s)) }
 
-	if !s.ReadBytes(&a.RPIDHash, 32) || !s.ReadUint8((*uint8)(&a.Flags)) || !s.ReadUint32(&a.SignCount) {
+	if !p.Field("the RP ID hash", s.ReadBytes(&a.RPIDHash, 32)) ||
+		!p.Field("the flags", s.ReadUint8((*uint8)(&a.Flags))) ||
+		!p.Field("the counter", s.ReadUint32(&a.SignCount)) {
 		return fault("it is shorter than 37 bytes, and stops")
 	}
+	last := "the counter"
 	if a.Flags.Has(HasCredential) {
 		var size uint16
-		if !s.CopyBytes(a.AAGUID[:]) || !s.ReadUint16(&size) || !s.ReadBytes(&a.CredentialID, int(size)) {
+		if !p.Field("the AAGUID", s.CopyBytes(a.AAGUID[:])) ||
+			!p.Field("the credential ID's length", s.ReadUint16(&size)) ||
+			!p.Field("the credential ID", s.ReadBytes(&a.CredentialID, int(size))) {
 			return fault("the AT flag is set, but the attested credential data is cut short")
 		}
 		if size == 0 || size > MaxCredentialID {
@@ -60,13 +66,22 @@ func (a *Data) read(data []byte) *syntax.Error {
 	// No length tells where the key ends: only decoding it does.
 	r := cbor.NewReaderAt(data, len(data)-len(s))
 	if a.Flags.Has(HasCredential) {
-		a.PublicKey = r.Raw()
+		if a.PublicKey = r.Raw(); a.PublicKey == nil {
+			return r.End().Locate("the credential public key", "the credential ID")
+		}
+		last = "the credential public key"
 	}
 	if a.Flags.Has(HasExtensions) {
 		if r.Peek() != cbor.Map {
 			r.Fail("the ED flag is set, but no map of extensions follows")
 		}
-		a.Extensions = r.Raw()
+		if a.Extensions = r.Raw(); a.Extensions == nil {
+			return r.End().Locate("the extensions", last)
+		}
+		last = "the extensions"
 	}
-	return r.End()
+	if err := r.End(); err != nil {
+		return err.Locate("", last+", where the flags "+a.Flags.String()+" announce nothing more")
+	}
+	return nil
 }

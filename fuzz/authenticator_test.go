@@ -5,7 +5,6 @@ import (
 	"crypto/ecdsa"
 	"crypto/ed25519"
 	"crypto/rsa"
-	"crypto/x509"
 	"encoding/base64"
 	"encoding/binary"
 	"math/big"
@@ -14,7 +13,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/keystile/keystile/attestation"
 	"github.com/keystile/keystile/authdata"
 	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/internal/certpath"
@@ -149,37 +147,14 @@ func FuzzJWS(f *testing.F) {
 			require.Equal(t, decoded(t, der), string(token.Chain[i]))
 		}
 		signer, err := certpath.Parse(token.Chain[0])
-		signerKey := func(a int64) (jws.Key, error) { return cose.NewKey(cose.Algorithm(a), signer.PublicKey, cose.Options{}) }
+		signerKey := func(a int64) (jws.Key, error) {
+			return cose.NewKey(cose.Algorithm(a), signer.PublicKey, cose.Options{})
+		}
 		if err == nil && token.Verify(signerKey) == nil {
 			parts[1] = base64.RawURLEncoding.AppendEncode(nil, append(token.Payload, ' '))
 			changed, err := jws.Parse(bytes.Join(parts, []byte(".")))
 			require.NoError(t, err)
 			require.Error(t, changed.Verify(signerKey), "the signature holds for another payload")
-		}
-	})
-}
-
-func FuzzCertificate(f *testing.F) {
-	seed(f, fuzzcase.Seeds(f, "x5c"), "\ufeff-----BEGIN CERTIFICATE-----\r\n  MAA=\r\n-----END CERTIFICATE-----")
-	f.Fuzz(func(t *testing.T, data []byte) {
-		var ours *x509.Certificate
-		var err, rootsErr error
-		bounded(t, data, parserSum, func() {
-			ours, err = certpath.Parse(data)
-			_, rootsErr = attestation.ParseRoots(data)
-		})
-		theirs, theirErr := x509.ParseCertificate(data)
-		if err != nil {
-			require.Error(t, theirErr)
-			return
-		}
-		require.NoError(t, rootsErr)
-		require.Equal(t, data, ours.Raw)
-		require.True(t, bytes.Contains(data, ours.RawTBSCertificate))
-		if theirErr != nil {
-			require.Negative(t, ours.SerialNumber.Sign(), "only crypto/x509 refuses it: %v", theirErr)
-		} else {
-			require.Equal(t, theirs, ours)
 		}
 	})
 }

@@ -60,7 +60,7 @@ func VerifyAndroid(leaf *x509.Certificate, rest [][]byte, o Options) ([]*x509.Ce
 			continue
 		}
 		path, err := o.unrevoked(o.googlePaths(kind, leaf, issuers[:kind.length-2]))
-		if len(path) == kind.length {
+		if path != nil {
 			return path, nil
 		}
 		refusal = cmp.Or(refusal, err)
@@ -108,11 +108,12 @@ func (o Options) googlePaths(kind provisioning, leaf *x509.Certificate, sent []*
 
 	leaf = timeless(leaf) // The phone's own clock sets its dates.
 	paths, err := o.search(leaf, issuers)
-	if root, ok := errors.AsType[x509.CertificateInvalidError](err); ok && kind == factory && o.Now.After(root.Cert.NotAfter) {
-		o.Now = root.Cert.NotAfter // Only a root can have expired, and that does not count either.
-		return o.search(leaf, issuers)
+	invalid, ok := errors.AsType[x509.CertificateInvalidError](err)
+	if ok && kind == factory && o.Now.After(invalid.Cert.NotAfter) {
+		o.Now = invalid.Cert.NotAfter // Only a root can have expired, and that does not count either.
+		paths, err = o.search(leaf, issuers)
 	}
-	return paths, err
+	return slices.DeleteFunc(paths, func(path []*x509.Certificate) bool { return len(path) != kind.length }), err
 }
 
 // checkDates lets a factory's certificates outlive their dates, since their keys cannot be replaced.

@@ -20,6 +20,8 @@ type element struct {
 
 func (e element) is(tag asn1.Tag) bool { return len(e.tag) == 1 && e.tag[0] == byte(tag) }
 
+func (e element) constructed() bool { return e.tag[0]&0x20 != 0 }
+
 // with returns the element in DER, with another content.
 func (e element) with(content []byte) []byte {
 	return append(appendLength(slices.Clone(e.tag), len(content)), content...)
@@ -104,16 +106,24 @@ func rewrite(data []byte, change func(index int, e element) []byte) []byte {
 	return append(out, rest...)
 }
 
+// rewrite returns the element with the elements within it rewritten. A primitive one has none.
+func (e element) rewrite(change func(index int, e element) []byte) []byte {
+	if !e.constructed() {
+		return e.whole
+	}
+	return e.with(rewrite(e.content, change))
+}
+
 // Tidy respells in DER what has exactly one meaning in BER: a length or an integer with needless
 // leading bytes, and a true that is not 0xff. All else is left for a strict reader to judge.
 func Tidy(data []byte) []byte { return tidy(data, 0) }
 
 func tidy(data []byte, depth int) []byte {
-	const constructed, maxDepth = 0x20, 16
+	const maxDepth = 16
 	return rewrite(data, func(_ int, e element) []byte {
 		content := e.content
 		switch {
-		case e.tag[0]&constructed != 0 && depth < maxDepth:
+		case e.constructed() && depth < maxDepth:
 			content = tidy(content, depth+1)
 		case e.is(asn1.BOOLEAN) && len(content) == 1 && content[0] != 0 && content[0] != 0xff:
 			content = []byte{0xff}

@@ -16,13 +16,8 @@ func Split(file []byte) ([][]byte, error) {
 	if certificates := SplitDER(bytes.Clone(file)); certificates != nil {
 		return certificates, nil
 	}
-	var text []byte
-	for line := range bytes.Lines(bytes.ReplaceAll(ASCII(file), []byte("\r"), []byte("\n"))) {
-		if line = bytes.Trim(line, " \t\n"); len(line) > 0 {
-			text = append(append(text, line...), '\n')
-		}
-	}
 	var certificates [][]byte
+	text := PEMText(file)
 	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
 		if block.Type == "CERTIFICATE" {
 			certificates = append(certificates, block.Bytes)
@@ -35,6 +30,16 @@ func Split(file []byte) ([][]byte, error) {
 		return nil, fmt.Errorf("%d of its %d PEM certificates are damaged", begun-len(certificates), begun)
 	}
 	return certificates, nil
+}
+
+// PEMText returns a file as package pem wants it, whatever its encoding, line ends and indentation.
+func PEMText(file []byte) (text []byte) {
+	for line := range bytes.Lines(bytes.ReplaceAll(ASCII(file), []byte("\r"), []byte("\n"))) {
+		if line = bytes.TrimSpace(line); len(line) > 0 {
+			text = append(append(text, line...), '\n')
+		}
+	}
+	return text
 }
 
 // SplitDER returns the sequences that follow each other in data, or nil if it holds anything else.

@@ -14,40 +14,49 @@ import (
 // MaxLength is the limit on the certificates of one chain.
 const MaxLength = 10
 
-// Parse is x509.ParseCertificate, but takes a negative serial number too. Some attestation
-// certificates have one, and RFC 5280 section 4.1.2.2 asks readers to bear with that.
+// Parse is x509.ParseCertificate, but bears with the slips of DER that [Tidy] and mend list, since a
+// device's certificate is never replaced. Raw and RawTBSCertificate are the bytes that came, so the
+// issuer's signature is checked over those.
 func Parse(der []byte) (*x509.Certificate, error) {
-	_, serial := locate(der)
-	if len(serial) == 0 || serial[0] < 0x80 {
-		return x509.ParseCertificate(der)
+	cert, err := x509.ParseCertificate(der)
+	if err == nil && endsInWholeBytes(der, cert.Signature) {
+		return cert, nil
 	}
-	// Parse a copy whose serial is positive, and then put back all that the change touched, so that
-	// the issuer's signature is checked over the bytes that came.
-	patched := bytes.Clone(der)
-	_, patchedSerial := locate(patched)
-	patchedSerial[0] = 1
-	cert, err := x509.ParseCertificate(patched)
-	if err != nil {
+	tidied := Tidy(der)
+	if cert, err = x509.ParseCertificate(mend(tidied)); err != nil {
 		return nil, err
 	}
-	cert.Raw = der
-	cert.RawTBSCertificate, _ = locate(der)
-	cert.SerialNumber.SetBytes(serial)
-	cert.SerialNumber.Sub(cert.SerialNumber, new(big.Int).Lsh(big.NewInt(1), uint(8*len(serial))))
+	cert.Raw, cert.RawTBSCertificate = der, child(child(element{content: der}, 0), 0).whole
+	cert.SerialNumber = serialNumber(child(child(element{content: tidied}, 0), 0))
 	return cert, nil
 }
 
-// locate returns the signed part of a certificate and the serial number's content within it, or nil.
-func locate(der cryptobyte.String) (signed, serial []byte) {
-	var cert, element, fields cryptobyte.String
-	if !der.ReadASN1(&cert, asn1.SEQUENCE) || !cert.ReadASN1Element(&element, asn1.SEQUENCE) {
-		return nil, nil
-	}
-	signed = element
-	if !element.ReadASN1(&fields, asn1.SEQUENCE) ||
-		!fields.SkipOptionalASN1(asn1.Tag(0).Constructed().ContextSpecific()) ||
-		!fields.ReadASN1Bytes(&serial, asn1.INTEGER) {
-		return nil, nil
-	}
-	return signed, serial
+// endsInWholeBytes reports whether a certificate ends in the signature, after a count of no unused
+// bits. Where there are some, crypto/x509 has shifted the signature by them.
+func endsInWholeBytes(der, signature []byte) bool {
+	before, found := bytes.CutSuffix(der, signature)
+	return found && bytes.HasSuffix(before, []byte{0})
 }
+
+// serialNumber reads the number, with its sign, from a signed part that crypto/x509 has parsed.
+func serialNumber(signed element) *big.Int {
+	serial := new(big.Int)
+	fields := cryptobyte.String(signed.content)
+	_ = fields.SkipOptionalASN1(tagVersion) && fields.ReadASN1Integer(serial)
+	return serial
+}
+
+// child returns an element within another, or the zero element.
+func child(parent element, index int) element {
+	var e element
+	rest := cryptobyte.String(parent.content)
+	for range index + 1 {
+		e, _ = readElement(&rest)
+	}
+	return e
+}
+
+var (
+	tagVersion    = asn1.Tag(0).Constructed().ContextSpecific()
+	tagExtensions = asn1.Tag(3).Constructed().ContextSpecific()
+)

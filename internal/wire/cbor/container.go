@@ -39,6 +39,7 @@ func (k Key) String() string {
 // Map reads a map. It yields each key, with the reader at that key's value.
 func (r *Reader) Map(yield func(Key) bool) {
 	var seen syntax.KeySet
+	previous := -1 // The position of the last key whose value was read.
 	for n := r.enter(Map); n > 0 && r.err == nil; n-- {
 		start := r.pos
 		var key Key
@@ -46,15 +47,37 @@ func (r *Reader) Map(yield func(Key) bool) {
 		if r.err == nil && !seen.Add(byte(key.kind), key.argument, key.content) {
 			r.failAt(start, "duplicate key "+key.String())
 		}
-		value := r.pos
-		if r.err != nil || !yield(key) {
+		if r.err != nil {
+			r.err.Locate("", r.keyAt(previous))
 			break
 		}
-		if r.pos == value {
+		value := r.pos
+		more := yield(key)
+		if more && r.pos == value {
 			r.Raw()
+		}
+		if r.err != nil {
+			r.err.Locate(r.keyAt(start), r.keyAt(previous))
+		}
+		if previous = start; !more {
+			break
 		}
 	}
 	r.depth--
+}
+
+// keyAt spells the key at a position for an error. There is none at -1.
+func (r *Reader) keyAt(position int) string {
+	if position < 0 {
+		return ""
+	}
+	var key Key
+	again := NewReaderAt(r.data, position)
+	again.readKey(&key)
+	if _, isNumber := key.Int(); isNumber {
+		return "label " + key.String()
+	}
+	return key.String()
 }
 
 // Array reads an array. It yields each index, with the reader at that element.
@@ -62,11 +85,15 @@ func (r *Reader) Array(yield func(int) bool) {
 	n := r.enter(Array)
 	for i := 0; uint64(i) < n && r.err == nil; i++ {
 		element := r.pos
-		if !yield(i) {
-			break
-		}
-		if r.pos == element {
+		more := yield(i)
+		if more && r.pos == element {
 			r.Raw()
+		}
+		if r.err != nil {
+			r.err.Locate("item "+strconv.Itoa(i+1), "")
+		}
+		if !more {
+			break
 		}
 	}
 	r.depth--

@@ -40,7 +40,9 @@ const (
 	None
 )
 
-var kindNames = [...]string{"an integer", "an integer", "a byte string", "text", "an array", "a map", "a tag", "a simple value or float"}
+var kindNames = [...]string{
+	"an integer", "an integer", "a byte string", "text", "an array", "a map", "a tag", "a simple value or float",
+}
 
 // A Reader reads items from a byte slice. What it returns points into that slice.
 type Reader struct {

@@ -75,7 +75,23 @@ func TestFaultsAreNamedWithTheirOffset(t *testing.T) {
 		r := reader(t, item)
 		r.Raw()
 		require.NotNil(t, r.End(), item)
-		require.EqualError(t, r.End(), want, item)
+		require.EqualError(t, r.End(), want+r.End().Place(), item)
+	}
+}
+
+func TestAFaultSaysWithinAndAfterWhat(t *testing.T) {
+	for item, want := range map[string]string{
+		"c0 00":                           "",
+		"a2 6161 00 6162 c0":              `, in "b", after "a"`,
+		"a2 6161 00":                      `, after "a"`,
+		"a2 6161 00 6162 82 00 c0":        `, in "b" > item 2`,
+		"a2 6161 00 6162 a2 01 00 20 c0":  `, in "b" > label -1, after label 1`,
+		"a1 611b c0":                      `, in "\x1b"`,
+		strings.Repeat("81", 5) + "c0 00": ", in item 1 > item 1 > item 1 > item 1 > ...",
+	} {
+		r := reader(t, item)
+		r.Raw()
+		require.Equal(t, want, r.End().Place(), item)
 	}
 }
 
@@ -129,7 +145,7 @@ func TestAFaultEndsAllReading(t *testing.T) {
 	require.Equal(t, 1, yields)
 	require.Equal(t, None, r.Peek())
 	require.Nil(t, r.Raw())
-	require.EqualError(t, r.End(), "first at byte 1")
+	require.EqualError(t, r.End(), "first at byte 1, in item 1")
 }
 
 func TestReadingAllocatesNothing(t *testing.T) {

@@ -1,6 +1,8 @@
 package jsonr
 
 import (
+	"strconv"
+
 	"github.com/keystile/keystile/internal/wire/syntax"
 	"github.com/keystile/keystile/reject"
 )
@@ -8,7 +10,8 @@ import (
 // Object reads an object. It yields each name, unescaped, with the reader at that member's value.
 func (r *Reader) Object(yield func(name []byte) bool) {
 	var seen syntax.KeySet
-	for more := r.enter('{', '}', "an object"); more; more = r.another('}') {
+	var previous []byte
+	for more := r.enter('{', '}', "an object"); more; {
 		name := r.Text()
 		if !seen.Add(0, uint64(len(name)), name) {
 			r.Fail("duplicate member " + reject.Quote(name))
@@ -17,27 +20,46 @@ func (r *Reader) Object(yield func(name []byte) bool) {
 			r.want(`":"`)
 		}
 		r.next()
-		value := r.pos
-		if r.err != nil || !yield(name) {
+		if r.err != nil {
+			r.locate(nil, previous)
 			break
 		}
-		if r.pos == value {
+		value := r.pos
+		if more = yield(name); more && r.pos == value {
 			r.Raw()
+		}
+		if r.err != nil {
+			r.locate(name, previous)
+			break
+		}
+		if more, previous = more && r.another('}'), name; r.err != nil {
+			r.locate(nil, previous)
 		}
 	}
 	r.depth--
 }
 
+// locate tells the fault the names around it. Either may be nil.
+func (r *Reader) locate(member, previous []byte) {
+	quote := func(name []byte) string {
+		if name == nil {
+			return ""
+		}
+		return reject.Quote(name)
+	}
+	r.err.Locate(quote(member), quote(previous))
+}
+
 // Array reads an array. It yields each index, with the reader at that element.
 func (r *Reader) Array(yield func(int) bool) {
-	for i, more := 0, r.enter('[', ']', "an array"); more; i, more = i+1, r.another(']') {
+	for i, more := 0, r.enter('[', ']', "an array"); more; i++ {
 		r.next()
 		element := r.pos
-		if !yield(i) {
-			break
-		}
-		if r.pos == element {
+		if more = yield(i); more && r.pos == element {
 			r.Raw()
+		}
+		if more = more && r.another(']'); r.err != nil {
+			r.err.Locate("item "+strconv.Itoa(i+1), "")
 		}
 	}
 	r.depth--

@@ -54,7 +54,22 @@ func TestFaultsAreNamedWithTheirOffset(t *testing.T) {
 		r := NewReader([]byte(text))
 		r.Raw()
 		require.NotNil(t, r.End(), text)
-		require.EqualError(t, r.End(), want, text)
+		require.EqualError(t, r.End(), want+r.End().Place(), text)
+	}
+}
+
+func TestAFaultSaysWithinAndAfterWhat(t *testing.T) {
+	for text, want := range map[string]string{
+		`x`:                         "",
+		`{"a":1,"b":x}`:             `, in "b", after "a"`,
+		`{"a":1,"b":2 "c"}`:         `, after "b"`,
+		`{"a":1,}`:                  `, after "a"`,
+		`{"a":1,"b":[0,{"c":x}]}`:   `, in "b" > item 2 > "c"`,
+		`{"a":1,"b":{"c":0,"c":0}}`: `, in "b", after "c"`,
+	} {
+		r := NewReader([]byte(text))
+		r.Raw()
+		require.Equal(t, want, r.End().Place(), text)
 	}
 }
 

@@ -35,18 +35,19 @@ type Attest struct {
 func ParseAttest(certInfo []byte) (Attest, error) {
 	var a Attest
 	s := cryptobyte.String(certInfo)
-	ok := s.ReadUint32(&a.Magic) &&
-		s.ReadUint16(&a.Type) &&
-		readSized(&s, &a.QualifiedSigner) &&
-		readSized(&s, &a.ExtraData) &&
-		s.ReadUint64(&a.Clock) &&
-		s.ReadUint32(&a.ResetCount) &&
-		s.ReadUint32(&a.RestartCount) &&
-		s.ReadUint8(&a.Safe) &&
-		s.ReadUint64(&a.FirmwareVersion) &&
-		readSized(&s, &a.Name) &&
-		readSized(&s, &a.QualifiedName)
-	return a, finish("certInfo", certInfo, s, ok)
+	var p syntax.Progress
+	ok := p.Field("magic", s.ReadUint32(&a.Magic)) &&
+		p.Field("type", s.ReadUint16(&a.Type)) &&
+		p.Field("qualifiedSigner", readSized(&s, &a.QualifiedSigner)) &&
+		p.Field("extraData", readSized(&s, &a.ExtraData)) &&
+		p.Field("clock", s.ReadUint64(&a.Clock)) &&
+		p.Field("resetCount", s.ReadUint32(&a.ResetCount)) &&
+		p.Field("restartCount", s.ReadUint32(&a.RestartCount)) &&
+		p.Field("safe", s.ReadUint8(&a.Safe)) &&
+		p.Field("firmwareVersion", s.ReadUint64(&a.FirmwareVersion)) &&
+		p.Field("name", readSized(&s, &a.Name)) &&
+		p.Field("qualifiedName", readSized(&s, &a.QualifiedName))
+	return a, finish(&p, certInfo, s, ok).Refusal(reject.AttestationMalformed, "certInfo")
 }
 
 // readSized reads a TPM2B.
@@ -54,16 +55,12 @@ func readSized(s *cryptobyte.String, out *[]byte) bool {
 	return s.ReadUint16LengthPrefixed((*cryptobyte.String)(out))
 }
 
-func finish(structure string, data, rest []byte, ok bool) error {
+func finish(p *syntax.Progress, data, rest []byte, ok bool) *syntax.Error {
 	switch {
 	case !ok:
-		return malformed(structure, "the data ends early", len(data)-len(rest))
+		return p.Fault("the data ends early", len(data)-len(rest))
 	case len(rest) > 0:
-		return malformed(structure, "trailing bytes", len(data)-len(rest))
+		return p.Fault("trailing bytes", len(data)-len(rest))
 	}
 	return nil
-}
-
-func malformed(structure, problem string, at int) error {
-	return (&syntax.Error{Problem: problem, At: at}).Refusal(reject.AttestationMalformed, structure)
 }

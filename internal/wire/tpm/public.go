@@ -10,6 +10,9 @@ import (
 	"math/big"
 
 	"golang.org/x/crypto/cryptobyte"
+
+	"github.com/keystile/keystile/internal/wire/syntax"
+	"github.com/keystile/keystile/reject"
 )
 
 // Values of TPM_ALG_ID (section 6.3).
@@ -45,22 +48,36 @@ type Public struct {
 // ParsePublic reads pubArea. With an error it returns what came before the fault.
 func ParsePublic(pubArea []byte) (Public, error) {
 	var p Public
+	err := p.read(pubArea)
+	return p, err.Refusal(reject.AttestationMalformed, "pubArea")
+}
+
+func (p *Public) read(pubArea []byte) *syntax.Error {
 	s := cryptobyte.String(pubArea)
-	if s.ReadUint16(&p.Type) && p.Type != AlgRSA && p.Type != AlgECC {
-		return p, malformed("pubArea", "the key type is neither RSA nor ECC", 0)
+	var at syntax.Progress
+	ok := at.Field("type", s.ReadUint16(&p.Type))
+	if ok && p.Type != AlgRSA && p.Type != AlgECC {
+		return &syntax.Error{Problem: "the key type is neither RSA nor ECC"}
 	}
-	ok := s.ReadUint16(&p.NameAlg) &&
-		s.ReadUint32(&p.Attributes) &&
-		readSized(&s, &p.AuthPolicy) &&
-		skipSymmetric(&s) &&
-		readScheme(&s, &p.Scheme)
+	ok = ok &&
+		at.Field("nameAlg", s.ReadUint16(&p.NameAlg)) &&
+		at.Field("objectAttributes", s.ReadUint32(&p.Attributes)) &&
+		at.Field("authPolicy", readSized(&s, &p.AuthPolicy)) &&
+		at.Field("symmetric", skipSymmetric(&s)) &&
+		at.Field("scheme", readScheme(&s, &p.Scheme))
 	if p.Type == AlgRSA {
-		ok = ok && s.ReadUint16(&p.KeyBits) && s.ReadUint32(&p.Exponent) && readSized(&s, &p.Modulus)
+		ok = ok &&
+			at.Field("keyBits", s.ReadUint16(&p.KeyBits)) &&
+			at.Field("exponent", s.ReadUint32(&p.Exponent)) &&
+			at.Field("unique", readSized(&s, &p.Modulus))
 	} else {
-		var kdf uint16
-		ok = ok && s.ReadUint16(&p.Curve) && readScheme(&s, &kdf) && readSized(&s, &p.X) && readSized(&s, &p.Y)
+		ok = ok &&
+			at.Field("curveID", s.ReadUint16(&p.Curve)) &&
+			at.Field("kdf", readScheme(&s, new(uint16))) &&
+			at.Field("x", readSized(&s, &p.X)) &&
+			at.Field("y", readSized(&s, &p.Y))
 	}
-	return p, finish("pubArea", pubArea, s, ok)
+	return finish(&at, pubArea, s, ok)
 }
 
 // skipSymmetric skips a TPMT_SYM_DEF_OBJECT: an algorithm, then its key size and mode.
@@ -86,7 +103,9 @@ func detailSize(scheme uint16) int {
 
 // NameHash returns the hash that NameAlg names, or zero.
 func (p *Public) NameHash() crypto.Hash {
-	return map[uint16]crypto.Hash{algSHA1: crypto.SHA1, algSHA256: crypto.SHA256, algSHA384: crypto.SHA384, algSHA512: crypto.SHA512}[p.NameAlg]
+	return map[uint16]crypto.Hash{
+		algSHA1: crypto.SHA1, algSHA256: crypto.SHA256, algSHA384: crypto.SHA384, algSHA512: crypto.SHA512,
+	}[p.NameAlg]
 }
 
 // Is reports whether the parameters and unique fields describe exactly this key.
