@@ -65,7 +65,7 @@ func (o Options) now() time.Time {
 	return o.Now()
 }
 
-// A BLOB is a verified list of models. It keeps only their names, roots and warnings, never
+// A BLOB is a verified list of models. It keeps only what [attestation.Model] needs, never
 // changes, and is safe for concurrent use.
 type BLOB struct {
 	serial   int64
@@ -153,7 +153,9 @@ func verify(text []byte, o Options) (*BLOB, error) {
 	if err != nil {
 		return nil, fmt.Errorf("not a BLOB: %w", err)
 	}
-	signerKey := func(a int64) (jws.Key, error) { return cose.NewKey(cose.Algorithm(a), signer.PublicKey, cose.Options{}) }
+	signerKey := func(a int64) (jws.Key, error) {
+		return cose.NewKey(cose.Algorithm(a), signer.PublicKey, cose.Options{})
+	}
 	if err := token.Verify(signerKey); err != nil {
 		return nil, fmt.Errorf("the BLOB's signature: %w", err)
 	}

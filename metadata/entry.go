@@ -2,7 +2,6 @@ package metadata
 
 import (
 	"crypto/x509"
-	"encoding/asn1"
 	"encoding/base64"
 	"encoding/hex"
 	"encoding/json"
@@ -10,6 +9,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"unique"
 
 	"github.com/keystile/keystile/authdata"
@@ -20,12 +20,8 @@ import (
 // An entry is what is used of a MetadataBLOBPayloadEntry.
 type entry struct {
 	identifiers
-	Statement struct {
-		identifiers
-		Description string   `json:"description"`
-		Roots       []string `json:"attestationRootCertificates"`
-	} `json:"metadataStatement"`
-	Reports []statusReport `json:"statusReports"`
+	Statement statement      `json:"metadataStatement"`
+	Reports   []statusReport `json:"statusReports"`
 
 	fault error
 }
@@ -49,8 +45,12 @@ func (e *entry) UnmarshalJSON(data []byte) error {
 type model struct {
 	name   string
 	aaguid authdata.AAGUID
-	// roots are in DER. Many models share each.
-	roots   []unique.Handle[string]
+	// icon and rootDER are shared by many models.
+	icon    unique.Handle[string]
+	rootDER []unique.Handle[string]
+	// roots parses rootDER when it is first needed: a site sees few of the models.
+	roots func() []*x509.Certificate
+	claims
 	reports []report
 }
 
@@ -60,12 +60,14 @@ func index(entries []entry) *BLOB {
 		if e.AAID != "" && e.AAGUID == "" && e.KeyIDs == nil {
 			continue // A UAF authenticator cannot speak WebAuthn.
 		}
-		m := &model{name: e.Statement.Description}
-		for _, fault := range []error{e.fault, b.addIdentifiers(m, e), m.addRoots(e.Statement.Roots), b.addReports(m, e.Reports)} {
+		m := &model{name: e.Statement.Description, icon: unique.Make(e.Statement.icon())}
+		faults := []error{e.fault, b.addIdentifiers(m, e), m.addRoots(e.Statement.Roots), b.addReports(m, e.Reports)}
+		for _, fault := range faults {
 			if fault != nil {
 				b.warnings = append(b.warnings, fmt.Sprintf("entry %d, %s: %v", i+1, reject.Quote(m.name), fault))
 			}
 		}
+		m.claims, m.roots = e.Statement.claims(m.aaguid), sync.OnceValue(m.parseRoots)
 	}
 	return b
 }
@@ -107,10 +109,19 @@ func (m *model) addRoots(texts []string) (fault error) {
 			fault = fmt.Errorf("root %d is left out: %w", i+1, err)
 		}
 		for _, root := range roots {
-			m.roots = append(m.roots, unique.Make(string(root.Raw)))
+			m.rootDER = append(m.rootDER, unique.Make(string(root.Raw)))
 		}
 	}
 	return fault
+}
+
+func (m *model) parseRoots() (roots []*x509.Certificate) {
+	for _, der := range m.rootDER {
+		if root, err := certpath.Parse([]byte(der.Value())); err == nil {
+			roots = append(roots, root)
+		}
+	}
+	return roots
 }
 
 // parseCertificates reads base64 DER. It should be one certificate, but the published BLOB has two
@@ -120,12 +131,12 @@ func parseCertificates(text string) (certificates []*x509.Certificate, err error
 	if err != nil {
 		return nil, err
 	}
-	for len(der) > 0 {
-		var element asn1.RawValue
-		if der, err = asn1.Unmarshal(der, &element); err != nil {
-			return nil, errors.New("it is not DER")
-		}
-		certificate, err := certpath.Parse(element.FullBytes)
+	elements := certpath.SplitDER(der)
+	if elements == nil && len(der) > 0 {
+		return nil, errors.New("it is not DER")
+	}
+	for _, element := range elements {
+		certificate, err := certpath.Parse(element)
 		if err != nil {
 			return nil, err
 		}

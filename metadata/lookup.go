@@ -13,7 +13,6 @@ import (
 
 	"github.com/keystile/keystile/attestation"
 	"github.com/keystile/keystile/authdata"
-	"github.com/keystile/keystile/internal/certpath"
 )
 
 var errNoBLOB = errors.New("metadata: no valid BLOB has been loaded")
@@ -41,7 +40,7 @@ func (b *BLOB) Lookup(q attestation.Query) (attestation.Model, error) {
 	if q.AAGUID == (authdata.AAGUID{}) {
 		claimed = keyOwners
 	}
-	found := describe(claimed)
+	found := describe(claimed, q)
 	// Whoever holds a bad key can sign any AAGUID with it, so the key's own standing counts too.
 	found.Revoked = refusal(leaks, q.Certificate, q.Now)
 	for _, m := range slices.Concat(claimed, keyOwners) {
@@ -59,20 +58,33 @@ func (b *BLOB) Name(id authdata.AAGUID) string {
 	return b.byAAGUID[id][0].name
 }
 
-// describe joins the entries that share an identifier, as some do in the published BLOB.
-func describe(models []*model) attestation.Model {
+// describe joins the entries that share an identifier, as some do in the published BLOB. The device
+// may be any of them, so it has the lowest of their levels, and has to match only one.
+func describe(models []*model, q attestation.Query) attestation.Model {
 	if len(models) == 0 {
 		return attestation.Model{}
 	}
-	roots := x509.NewCertPool()
+	first := models[0]
+	found := attestation.Model{
+		Name: first.name, Icon: first.icon.Value(), AAGUID: first.aaguid,
+		Certification: attestation.L3Plus, Mismatch: first.mismatch(q),
+	}
 	for _, m := range models {
-		for _, der := range m.roots {
-			if root, err := certpath.Parse([]byte(der.Value())); err == nil {
-				roots.AddCert(root)
+		found.Certification = min(found.Certification, certification(m.reports, q.Certificate, q.Now))
+		if m.mismatch(q) == "" {
+			found.Mismatch = ""
+		}
+		for _, root := range m.roots() {
+			if !m.vouches(root, q.Format) {
+				continue
 			}
+			if found.Roots == nil {
+				found.Roots = x509.NewCertPool()
+			}
+			found.Roots.AddCert(root)
 		}
 	}
-	return attestation.Model{Name: models[0].name, AAGUID: models[0].aaguid, Roots: roots}
+	return found
 }
 
 // A keyID names an attestation key by method 1 of RFC 5280 section 4.2.1.2.

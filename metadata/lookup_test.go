@@ -9,7 +9,6 @@ import (
 	"encoding/asn1"
 	"encoding/base64"
 	"encoding/hex"
-	"github.com/keystile/keystile/metadata"
 	"maps"
 	"slices"
 	"strings"
@@ -22,6 +21,7 @@ import (
 	"github.com/keystile/keystile/authdata"
 	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/internal/testkit/blobtest"
+	"github.com/keystile/keystile/metadata"
 	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/testvectors"
 )

@@ -50,20 +50,32 @@ func TestThePublishedBLOBIsReadInFull(t *testing.T) {
 	model, err := blob.Lookup(attestation.Query{AAGUID: id, Now: published})
 	require.NoError(t, err)
 	require.Equal(t, "its status is REVOKED since 2023-12-20", model.Revoked)
+	require.True(t, strings.HasPrefix(model.Icon, "data:image/png;base64,"))
+
+	android, err := authdata.ParseAAGUID("b93fd961-f2e6-462f-b122-82002247de78")
+	require.NoError(t, err)
+	for _, format := range []string{"android-safetynet", "android-key", "packed", "fido-u2f", "tpm", "apple"} {
+		model, err := blob.Lookup(attestation.Query{AAGUID: android, Format: format, Now: published})
+		require.NoError(t, err)
+		require.Equal(t, format == "android-safetynet", model.Roots != nil, "the web's CAs and %s", format)
+	}
 }
 
 func TestRealDevicesAreNamedAndTrustedThroughThePublishedBLOB(t *testing.T) {
-	policy := attestation.Policy{Metadata: loadPublished(t)}
+	policy := attestation.Policy{Metadata: loadPublished(t), MinCertification: attestation.L1}
 	// The start of a case's name, and what the model's name must hold.
-	vendors := map[string]string{"yubico": "by Yubico", "yubikey": "YubiKey 5 Series", "windows": "Windows Hello"}
+	vendors := map[string]string{"yubico": "by Yubico", "yubikey": "YubiKey 5 Series", "windows": "Windows Hello", "safetynet": "Android"}
 	formats := map[string]int{}
 	for line := range bytes.Lines(readVector(t, "devices.jsonl")) {
 		c, err := testvectors.ParseCase(line)
 		require.NoError(t, err)
+		policy.MatchModel = !strings.Contains(c.Name, "-ecc/") // Windows Hello's entry lacks the ES256 that it uses.
 		if c.Now.After(published) {
 			c.Now = published
 		}
-		got, err := attestation.Verify(c.Response, attestation.Expect{RPID: c.RPID, Origins: c.Origins, Challenge: c.Challenge, Policy: policy, Now: c.Now})
+		got, err := attestation.Verify(c.Response, attestation.Expect{
+			RPID: c.RPID, Origins: c.Origins, Challenge: c.Challenge, Policy: policy, Now: c.Now,
+		})
 		switch vendor, _, _ := strings.Cut(c.Name, "-"); {
 		case strings.HasSuffix(c.Name, "borrowed-aaguid/registration"):
 			require.ErrorIs(t, err, reject.AttestationUntrusted, c.Name)
@@ -75,5 +87,5 @@ func TestRealDevicesAreNamedAndTrustedThroughThePublishedBLOB(t *testing.T) {
 			formats[got.Format]++
 		}
 	}
-	require.Equal(t, map[string]int{"packed": 6, "fido-u2f": 6, "tpm": 6, "impostor": 1}, formats)
+	require.Equal(t, map[string]int{"packed": 6, "fido-u2f": 6, "tpm": 6, "android-safetynet": 3, "impostor": 1}, formats)
 }

@@ -21,8 +21,7 @@ const (
 	defaultInterval = 24 * time.Hour
 	firstRetry      = time.Minute
 	// longestRetry also paces the look-out for the successor of a BLOB that is about to expire.
-	longestRetry    = time.Hour
-	downloadTimeout = 2 * time.Minute
+	longestRetry = time.Hour
 )
 
 // Config sets up a [Refresher]. It needs Roots, and a URL, a File or both.
@@ -52,6 +51,8 @@ type Refresher struct {
 	refreshing sync.Mutex
 	// saved is the BLOB that is known to be in the file.
 	saved *BLOB
+	// tag is the ETag that came with the last good download.
+	tag string
 }
 
 // NewRefresher reads the file, if there is one, and makes no download: call [Refresher.Run]. It
@@ -102,7 +103,7 @@ func (r *Refresher) restore() error {
 		r.config.MinSerial = max(r.config.MinSerial, pastSerial(text, r.config.Options))
 		return err
 	}
-	r.adopt(r.saved)
+	r.adoptIfNewer(r.saved)
 	if err := r.saved.checkFresh(r.config.now()); err != nil {
 		return err
 	}
@@ -136,7 +137,7 @@ func (r *Refresher) Name(id authdata.AAGUID) string { return r.Current().Name(id
 func (r *Refresher) Current() *BLOB { return r.current.Load() }
 
 // Run refreshes until ctx ends. After a failure it tries again in a minute, then ever more slowly
-// up to once an hour.
+// up to once an hour, but never sooner than the service asks by Retry-After.
 func (r *Refresher) Run(ctx context.Context) {
 	wait, retry := r.firstWait, firstRetry
 	for {
@@ -149,6 +150,9 @@ func (r *Refresher) Run(ctx context.Context) {
 			wait, retry = r.untilDue(0), firstRetry
 		} else if ctx.Err() == nil {
 			wait, retry = min(retry, r.config.Interval), min(2*retry, longestRetry)
+			if refusal, ok := errors.AsType[statusError](err); ok {
+				wait = max(wait, refusal.retryAfter)
+			}
 			r.config.Logger.Warn("metadata refresh failed", "error", err, "retry", wait.String())
 		}
 	}
@@ -170,14 +174,23 @@ func (r *Refresher) Refresh(ctx context.Context) error {
 	if last != nil {
 		options.MinSerial = last.serial
 	}
-	blob, text, err := r.fetch(ctx, options)
-	if err != nil {
+	if r.config.URL == "" {
+		blob, err := LoadFile(r.config.File, options)
+		if err == nil {
+			r.adoptIfNewer(blob)
+		}
 		return err
 	}
-	if last == nil || blob.serial > last.serial {
-		r.adopt(blob)
+	blob, text, err := r.download(ctx, options)
+	if errors.Is(err, errNotModified) {
+		return r.confirm(last)
 	}
-	if r.config.URL == "" || r.config.File == "" || r.saved == r.Current() {
+	if err != nil {
+		return fmt.Errorf("metadata: download: %w", err)
+	}
+	r.adoptIfNewer(blob)
+	if r.config.File == "" || r.isSaved(r.Current()) {
+		r.touch()
 		return nil
 	}
 	if err := writeCache(r.config.File, text); err != nil {
@@ -187,40 +200,31 @@ func (r *Refresher) Refresh(ctx context.Context) error {
 	return nil
 }
 
-func (r *Refresher) fetch(ctx context.Context, o Options) (*BLOB, []byte, error) {
-	if r.config.URL == "" {
-		blob, err := LoadFile(r.config.File, o)
-		return blob, nil, err
-	}
-	blob, text, err := r.download(ctx, o)
-	if failure, ok := errors.AsType[*url.Error](err); ok {
-		err = failure.Err // The URL may hold an access token.
-	}
-	if err != nil {
-		return nil, nil, fmt.Errorf("metadata: download: %w", err)
-	}
-	return blob, text, nil
+func (r *Refresher) isSaved(blob *BLOB) bool {
+	_, err := os.Stat(r.config.File)
+	return blob == r.saved && err == nil
 }
 
-func (r *Refresher) download(ctx context.Context, o Options) (*BLOB, []byte, error) {
-	ctx, cancel := context.WithTimeout(ctx, downloadTimeout)
-	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, r.config.URL, nil)
-	if err != nil {
-		return nil, nil, err
+// confirm takes the service's word that it has nothing newer.
+func (r *Refresher) confirm(last *BLOB) error {
+	if err := last.checkFresh(r.config.now()); err != nil {
+		return fmt.Errorf("metadata: the service has nothing newer: %w", err)
 	}
-	response, err := r.config.Client.Do(request)
-	if err != nil {
-		return nil, nil, err
-	}
-	defer response.Body.Close()
-	if response.StatusCode != http.StatusOK {
-		return nil, nil, fmt.Errorf("the server answered with status %d", response.StatusCode)
-	}
-	return load(response.Body, o)
+	r.touch()
+	return nil
 }
 
-func (r *Refresher) adopt(blob *BLOB) {
+// touch tells the next process, by the file's time, when the service was last asked.
+func (r *Refresher) touch() {
+	if r.config.File != "" {
+		_ = os.Chtimes(r.config.File, time.Time{}, time.Now()) // At worst that process asks once more.
+	}
+}
+
+func (r *Refresher) adoptIfNewer(blob *BLOB) {
+	if last := r.Current(); last != nil && blob.serial <= last.serial {
+		return
+	}
 	r.current.Store(blob)
 	r.config.Logger.Info("metadata loaded", "serial", blob.serial, "expires", blob.expires, "warnings", blob.warnings)
 }

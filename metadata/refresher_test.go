@@ -25,6 +25,8 @@ import (
 type service struct {
 	blob     atomic.Pointer[[]byte]
 	requests atomic.Int64
+	// retryAfter is sent with the 429.
+	retryAfter string
 }
 
 func (s *service) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
@@ -32,6 +34,7 @@ func (s *service) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
 	if blob := s.blob.Load(); blob != nil {
 		_, _ = w.Write(*blob)
 	} else {
+		w.Header().Set("Retry-After", s.retryAfter)
 		w.WriteHeader(http.StatusTooManyRequests)
 	}
 }
@@ -178,7 +181,8 @@ func TestABLOBThatCannotBeSavedIsUsedAndSavedLater(t *testing.T) {
 
 func TestADamagedFileIsLoggedAndReadAgain(t *testing.T) {
 	var log bytes.Buffer
-	config := metadata.Config{Options: options(), File: filepath.Join(t.TempDir(), "blob.jwt"), Logger: slog.New(slog.NewTextHandler(&log, nil))}
+	logger := slog.New(slog.NewTextHandler(&log, nil))
+	config := metadata.Config{Options: options(), File: filepath.Join(t.TempDir(), "blob.jwt"), Logger: logger}
 	require.NoError(t, os.WriteFile(config.File, []byte("damaged"), 0o600))
 	r := start(t, config)
 	require.Nil(t, r.Current())

@@ -8,10 +8,14 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/keystile/keystile/attestation"
+	"github.com/keystile/keystile/internal/certpath"
 )
 
-// The values of AuthenticatorStatus that bear on trust. The specification has all others ignored,
-// and a certification, however late, says nothing of the devices that were sold before it.
+// The values of AuthenticatorStatus that bear on trust, besides the levels. The specification has
+// all others ignored. A certification, however late, lifts no refusal: it says nothing of the
+// devices that were sold before it.
 const (
 	revoked            = "REVOKED"
 	retired            = "RETIRED"
@@ -20,10 +24,19 @@ const (
 	remoteCompromise   = "USER_KEY_REMOTE_COMPROMISE"
 	physicalCompromise = "USER_KEY_PHYSICAL_COMPROMISE"
 	updateAvailable    = "UPDATE_AVAILABLE"
+	notCertified       = "NOT_FIDO_CERTIFIED"
 
 	// unreadable stands in for a status that could have been any of them.
 	unreadable = "unreadable"
 )
+
+// levels are in upper case, as statuses are once read. FIDO_CERTIFIED is the older name of level 1.
+var levels = map[string]attestation.Certification{
+	"FIDO_CERTIFIED":    attestation.L1,
+	"FIDO_CERTIFIED_L1": attestation.L1, "FIDO_CERTIFIED_L1PLUS": attestation.L1Plus,
+	"FIDO_CERTIFIED_L2": attestation.L2, "FIDO_CERTIFIED_L2PLUS": attestation.L2Plus,
+	"FIDO_CERTIFIED_L3": attestation.L3, "FIDO_CERTIFIED_L3PLUS": attestation.L3Plus,
+}
 
 // oidFirmwareVersion is id-fido-gen-ce-fw-version (WebAuthn section 8.2.1).
 var oidFirmwareVersion = asn1.ObjectIdentifier{1, 3, 6, 1, 4, 1, 45724, 1, 1, 5}
@@ -32,6 +45,7 @@ var oidFirmwareVersion = asn1.ObjectIdentifier{1, 3, 6, 1, 4, 1, 45724, 1, 1, 5}
 type statusReport struct {
 	Status           string `json:"status"`
 	EffectiveDate    string `json:"effectiveDate"`
+	SunsetDate       string `json:"sunsetDate"`
 	Version          int64  `json:"authenticatorVersion"`
 	Certificate      string `json:"certificate"`
 	BatchCertificate string `json:"batchCertificate"`
@@ -40,10 +54,22 @@ type statusReport struct {
 // A report is a status that bears on trust.
 type report struct {
 	status string
-	// since is zero when the date is absent or unreadable: the status then holds at all times.
-	since time.Time
-	// version is the firmware that an update brings.
+	// The status holds from since, and no longer from until. A zero one sets no limit.
+	since, until time.Time
+	// version is the firmware that an update brings, or the first that a certification covers.
 	version int64
+}
+
+func (r report) holdsAt(now time.Time) bool {
+	return !r.since.After(now) && (r.until.IsZero() || now.Before(r.until))
+}
+
+func (r report) refuses() bool {
+	switch r.status {
+	case revoked, retired, keyCompromise, verificationBypass, remoteCompromise, physicalCompromise, unreadable:
+		return true
+	}
+	return false
 }
 
 func (r report) String() string {
@@ -55,14 +81,13 @@ func (r report) String() string {
 
 func (b *BLOB) addReports(m *model, reports []statusReport) error {
 	for _, s := range reports {
-		r := report{status: strings.ToUpper(strings.TrimSpace(s.Status)), version: s.Version}
-		r.since, _ = parseDay(s.EffectiveDate)
-		if key, ok := s.batchKey(); ok && r.status == keyCompromise {
+		r, datesRead := s.report()
+		key, aboutOneKey := s.batchKey()
+		switch {
+		case r.status == keyCompromise && aboutOneKey:
 			b.leaked[key] = append(b.leaked[key], r)
-			continue
-		}
-		switch r.status {
-		case revoked, retired, keyCompromise, verificationBypass, remoteCompromise, physicalCompromise, updateAvailable:
+		// A date that cannot be read never makes a model more acceptable.
+		case r.refuses(), r.status == updateAvailable, r.status == notCertified, levels[r.status] != 0 && datesRead:
 			m.reports = append(m.reports, r)
 		}
 	}
@@ -71,6 +96,14 @@ func (b *BLOB) addReports(m *model, reports []statusReport) error {
 		return errors.New("its status cannot be read, so the model is refused")
 	}
 	return nil
+}
+
+// report leaves a date zero if it is absent or unreadable, and tells whether all that are there were read.
+func (s statusReport) report() (r report, datesRead bool) {
+	since, sinceRead := parseDay(s.EffectiveDate)
+	until, untilRead := parseDay(s.SunsetDate)
+	r = report{status: strings.ToUpper(strings.TrimSpace(s.Status)), since: since, until: until, version: s.Version}
+	return r, (sinceRead || s.EffectiveDate == "") && (untilRead || s.SunsetDate == "")
 }
 
 // batchKey returns the one attestation key that the report is about. If it names none, or a CA,
@@ -87,7 +120,7 @@ func (s statusReport) batchKey() (keyID, bool) {
 // nothing: the FIDO Alliance lists the newest first, and the specification's example last.
 func refusal(reports []report, device *x509.Certificate, now time.Time) string {
 	for _, r := range reports {
-		if r.status != updateAvailable && !r.since.After(now) && !r.mended(reports, device) {
+		if r.refuses() && r.holdsAt(now) && !r.mended(reports, device) {
 			return r.String()
 		}
 	}
@@ -107,6 +140,21 @@ func (r report) mended(reports []report, device *x509.Certificate) bool {
 	})
 }
 
+// certification returns the highest level that holds for a device at a time. A level does not hold
+// if the model was later reported as not certified, or the device shows older firmware than it covers.
+func certification(reports []report, device *x509.Certificate, now time.Time) (level attestation.Certification) {
+	firmware := firmwareVersion(device)
+	for _, r := range reports {
+		withdrawn := slices.ContainsFunc(reports, func(later report) bool {
+			return later.status == notCertified && later.since.After(r.since) && later.holdsAt(now)
+		})
+		if r.holdsAt(now) && !withdrawn && (firmware == 0 || firmware >= r.version) {
+			level = max(level, levels[r.status])
+		}
+	}
+	return level
+}
+
 // firmwareVersion returns the version in an attestation certificate, or 0.
 func firmwareVersion(device *x509.Certificate) int64 {
 	if device == nil {
@@ -117,7 +165,7 @@ func firmwareVersion(device *x509.Certificate) int64 {
 		if !extension.Id.Equal(oidFirmwareVersion) {
 			continue
 		}
-		if rest, err := asn1.Unmarshal(extension.Value, &version); err == nil && len(rest) == 0 {
+		if rest, err := asn1.Unmarshal(certpath.Tidy(extension.Value), &version); err == nil && len(rest) == 0 {
 			return version
 		}
 	}
