@@ -20,8 +20,8 @@ var inspectCommand = command{
 	summary: "Decode a response, or a part of one, for a person to read",
 	help: `
 The input is a response, a case, an attestation object, authenticator data, client data, a COSE key
-or a certificate, as JSON, base64 in either alphabet, hex or raw bytes. With no operand, or "-", it
-comes from standard input. Put "--" before data that starts with a dash.
+or certificates, as JSON, PEM, base64 in either alphabet, hex or raw bytes. With no operand, or "-",
+it comes from standard input. Put "--" before data that starts with a dash.
 
 Damaged input is shown up to the byte at which parsing stopped. No signature is checked: for that,
 see keystile verify --explain.

@@ -7,6 +7,7 @@ import (
 	"flag"
 	"io"
 
+	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/testvectors/suite"
 )
 
@@ -16,7 +17,7 @@ var vectorsCommand = command{
 	help: `
 Each case is wrong in one way and otherwise validly signed, or odd but valid. It carries the verdict
 that it should get, its section of WebAuthn Level 3, and whether the specification or keystile's
-policy demands that verdict.
+policy demands that verdict. A build with further algorithms adds cases for them.
 
 Examples:
   keystile vectors > cases.jsonl
@@ -26,13 +27,13 @@ Examples:
 			if len(args) > 0 {
 				return errors.New("there are no operands; the cases go to standard output")
 			}
-			return printSuite(env.Stdout)
+			return printSuite(env.Stdout, env.Schemes...)
 		}
 	},
 }
 
-func printSuite(w io.Writer) error {
-	cases, err := suite.Cases()
+func printSuite(w io.Writer, schemes ...cose.Scheme) error {
+	cases, err := suite.CasesWith(cose.Options{Schemes: schemes})
 	if err != nil {
 		return err
 	}

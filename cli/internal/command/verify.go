@@ -7,43 +7,64 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 
 	"github.com/keystile/keystile/cli/internal/judge"
 	"github.com/keystile/keystile/cose"
-	"github.com/keystile/keystile/testvectors"
 )
 
 var verifyCommand = command{
 	name:    "verify",
-	args:    "[--explain] [FILE...]",
+	args:    "[flags] [FILE...]",
 	summary: "Judge WebAuthn responses, given as cases, and print one verdict a line",
 	help: `
 A case is a response with what the relying party expects of it: see docs/case-format.md. Files hold
 JSON Lines, one JSON value or an array. With no FILE, or "-", cases come from standard input.
 
-Exit status: 0 all accepted, 1 some rejected, 2 wrong call or unreadable input.
+The body of a finish request, as a browser's network panel shows it, is read too. Flags give what its
+server knew, and --explain reports the rest as not checked. With a case, flags replace its members.
+
+Exit status: 0 none rejected, 1 some rejected, 2 wrong call or unreadable input.
 
 Examples:
   keystile verify cases.jsonl
-  keystile vectors | grep '"authentication/origin/http"' | keystile verify --explain`,
+  keystile vectors | grep '"authentication/origin/http"' | keystile verify --explain
+  keystile verify --explain --origin https://example.org --credential export.jsonl request.json`,
 	setup: func(flags *flag.FlagSet) runFunc {
+		var o judge.Options
 		explain := flags.Bool("explain", false, "show each check in order, and the values at the first that failed, instead of JSON")
-		return func(_ context.Context, env Env, files []string) error { return verify(env, files, *explain) }
+		flags.StringVar(&o.RPID, "rp-id", "", "the expected RP `ID`")
+		flags.Func("origin", "an expected `ORIGIN`; repeat it, or use commas, for several", func(list string) error {
+			o.Origins = append(o.Origins, strings.Split(strings.ReplaceAll(list, " ", ""), ",")...)
+			return nil
+		})
+		flags.Func("challenge", "the challenge that was issued, in `BASE64URL`", func(text string) error {
+			return o.Challenge.UnmarshalText([]byte(text))
+		})
+		flags.Func("credential", "a `FILE` with the stored record, such as the output of keystile export", func(path string) error {
+			o.Records = func() (io.ReadCloser, error) { return os.Open(path) }
+			_, err := os.Stat(path)
+			return err
+		})
+		flags.BoolVar(&o.RequireUserVerification, "require-user-verification", false, "demand the UV flag")
+		return func(_ context.Context, env Env, files []string) error {
+			o.COSE, o.AllowGaps = cose.Options{Schemes: env.Schemes}, *explain
+			return verify(env, files, o, *explain)
+		}
 	},
 }
 
-func verify(env Env, files []string, explain bool) error {
-	options := cose.Options{Schemes: env.Schemes}
+func verify(env Env, files []string, options judge.Options, explain bool) error {
 	var outcome error
 	judged := false
-	report := func(c testvectors.Case, v testvectors.Verdict) error {
-		if judged = true; !v.OK {
+	report := func(r judge.Result) error {
+		if judged = true; r.Rejected() {
 			outcome = errFound
 		}
 		if explain {
-			return judge.Explain(env.Stdout, c, v, options)
+			return r.Explain(env.Stdout, options.COSE)
 		}
-		return json.NewEncoder(env.Stdout).Encode(v)
+		return json.NewEncoder(env.Stdout).Encode(r.Verdict)
 	}
 	if len(files) == 0 {
 		files = []string{"-"}

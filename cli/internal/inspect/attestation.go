@@ -78,7 +78,10 @@ func (p *printer) pubArea(data []byte) {
 		{"scheme", named(k.Scheme, tpmNames), k.Scheme != 0},
 	}
 	if k.Type == tpm.AlgRSA {
-		fields = append(fields, tpmField{"keyBits", k.KeyBits, k.KeyBits != 0}, tpmField{"exponent", k.Exponent, k.Exponent != 0}, sized("modulus", k.Modulus))
+		fields = append(fields,
+			tpmField{"keyBits", k.KeyBits, k.KeyBits != 0},
+			tpmField{"exponent", k.Exponent, k.Exponent != 0},
+			sized("modulus", k.Modulus))
 	} else {
 		curve := named(k.Curve, map[uint16]string{3: "P-256", 4: "P-384", 5: "P-521"})
 		fields = append(fields, tpmField{"curveID", curve, k.Curve != 0}, sized("x", k.X), sized("y", k.Y))

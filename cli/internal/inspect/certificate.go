@@ -1,11 +1,13 @@
 package inspect
 
 import (
+	"bytes"
 	"crypto"
 	"crypto/ecdsa"
 	"crypto/ed25519"
 	"crypto/rsa"
 	"crypto/sha256"
+	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/asn1"
 	"fmt"
@@ -22,12 +24,24 @@ const (
 
 // oidNames are the extensions and attributes that attestation certificates have.
 var oidNames = map[string]string{
-	"2.5.29.14": "subject key identifier", "2.5.29.15": "key usage", oidAltName: "subject alternative name",
-	"2.5.29.19": "basic constraints", "2.5.29.31": "CRL distribution points", "2.5.29.32": "policies",
-	"2.5.29.35": "authority key identifier", "2.5.29.37": "extended key usage", "1.3.6.1.5.5.7.1.1": "authority information",
-	oidAAGUID: "AAGUID", "1.3.6.1.4.1.45724.1.1.2": "device serial number", "1.3.6.1.4.1.45724.1.1.5": "firmware version",
-	"1.3.6.1.4.1.45724.2.1.1": "transports", "1.3.6.1.4.1.11129.2.1.17": "Android key description", "1.2.840.113635.100.8.2": "Apple nonce",
-	"2.23.133.2.1": "TPM manufacturer", "2.23.133.2.2": "TPM model", "2.23.133.2.3": "TPM version",
+	"2.5.29.14":                "subject key identifier",
+	"2.5.29.15":                "key usage",
+	oidAltName:                 "subject alternative name",
+	"2.5.29.19":                "basic constraints",
+	"2.5.29.31":                "CRL distribution points",
+	"2.5.29.32":                "policies",
+	"2.5.29.35":                "authority key identifier",
+	"2.5.29.37":                "extended key usage",
+	"1.3.6.1.5.5.7.1.1":        "authority information",
+	oidAAGUID:                  "AAGUID",
+	"1.3.6.1.4.1.45724.1.1.2":  "device serial number",
+	"1.3.6.1.4.1.45724.1.1.5":  "firmware version",
+	"1.3.6.1.4.1.45724.2.1.1":  "transports",
+	"1.3.6.1.4.1.11129.2.1.17": "Android key description",
+	"1.2.840.113635.100.8.2":   "Apple nonce",
+	"2.23.133.2.1":             "TPM manufacturer",
+	"2.23.133.2.2":             "TPM model",
+	"2.23.133.2.3":             "TPM version",
 }
 
 func oidName(id asn1.ObjectIdentifier) string {
@@ -37,11 +51,38 @@ func oidName(id asn1.ObjectIdentifier) string {
 	return id.String()
 }
 
+// startsAsCertificate knows one that is damaged too, by its two sequences, one at the start of the other.
+func startsAsCertificate(data []byte) bool {
+	const sequence = 0x30
+	if len(data) < 2 || data[0] != sequence || data[1] <= 0x80 || data[1] > 0x84 {
+		return false
+	}
+	inner := 2 + int(data[1]-0x80)
+	return inner < len(data) && data[inner] == sequence
+}
+
+// certificates shows a DER file, which may hold several.
+func (p *printer) certificates(data []byte) {
+	all := certpath.SplitDER(data)
+	if len(all) < 2 {
+		p.certificate(data)
+		return
+	}
+	for i, der := range all {
+		p.within(fmt.Sprint("certificate ", i+1), der, (*printer).certificate)
+	}
+}
+
 func (p *printer) certificate(der []byte) {
 	c, err := certpath.Parse(der)
 	if err != nil {
 		p.fault(err, der)
 		return
+	}
+	if strict, err := x509.ParseCertificate(der); err != nil {
+		p.line("TOLERATED: it is not strict DER, and other readers may refuse it (%v)", err)
+	} else if !bytes.Equal(strict.Signature, c.Signature) {
+		p.line("TOLERATED: its signature declares unused bits, and other readers may refuse it")
 	}
 	p.line("subject: %+q", c.Subject)
 	p.line("issuer: %+q", c.Issuer)
@@ -92,7 +133,7 @@ func (p *printer) generalName(name asn1.RawValue) {
 }
 
 func unmarshal(der []byte, into any) bool {
-	rest, err := asn1.Unmarshal(der, into)
+	rest, err := asn1.Unmarshal(certpath.Tidy(der), into)
 	return err == nil && len(rest) == 0
 }
 

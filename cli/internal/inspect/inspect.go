@@ -42,13 +42,13 @@ var kinds = map[string]kind{
 	"attestation": {"attestation object", (*printer).attestationObject},
 	"authdata":    {"authenticator data", (*printer).authData},
 	"key":         {"COSE key", (*printer).key},
-	"certificate": {"certificate", (*printer).certificate},
+	"certificate": {"certificate", (*printer).certificates},
 }
 
 // Kinds returns the values of [Options.As].
 func Kinds() []string { return slices.Sorted(maps.Keys(kinds)) }
 
-// Write decodes the input, which is JSON, base64, hex or raw bytes, and writes what is in it as
+// Write decodes the input, which is JSON, PEM, base64, hex or raw bytes, and writes what is in it as
 // lines of printable ASCII.
 func Write(w io.Writer, input io.Reader, o Options) error {
 	if _, known := kinds[o.As]; o.As != "" && !known {
@@ -61,23 +61,33 @@ func Write(w io.Writer, input io.Reader, o Options) error {
 	if len(data) > maxInput {
 		return fmt.Errorf("the input is over the limit of %d MiB", maxInput>>20)
 	}
-	data, encoding, err := unwrap(data)
-	if err != nil {
-		return err
-	}
-	if o.As == "" {
-		o.As = recognize(data)
-	}
 	p := printer{out: bufio.NewWriter(w), cose: o.COSE}
-	if k := kinds[o.As]; k.title == "" {
-		k.show(&p, data)
-	} else {
-		p.group(fmt.Sprintf("%s (%d bytes, given as %s)", k.title, len(data), encoding), func() { k.show(&p, data) })
+	if isPEM(data) && (o.As == "" || o.As == "certificate") {
+		p.pemFile(certpath.PEMText(data))
+	} else if err := p.encoded(data, o.As); err != nil {
+		return err
 	}
 	if err := p.out.Flush(); err != nil || !p.faulty {
 		return err
 	}
 	return ErrMalformed
+}
+
+// encoded shows one piece of data as the named kind or, with no name, as the kind that it looks like.
+func (p *printer) encoded(input []byte, as string) error {
+	data, encoding, err := unwrap(input)
+	if err != nil {
+		return err
+	}
+	if as == "" {
+		as = recognize(data)
+	}
+	if k := kinds[as]; k.title == "" {
+		k.show(p, data)
+	} else {
+		p.group(fmt.Sprintf("%s (%d bytes, given as %s)", k.title, len(data), encoding), func() { k.show(p, data) })
+	}
+	return nil
 }
 
 var jsonStart = regexp.MustCompile(`^\x{feff}?\s*(\[\s*)?\{\s*"`)
@@ -88,7 +98,7 @@ func recognize(data []byte) string {
 	if _, err := authdata.Parse(data); err == nil && !jsonStart.Match(data) {
 		return "authdata"
 	}
-	if _, err := certpath.Parse(data); err == nil {
+	if startsAsCertificate(data) {
 		return "certificate"
 	}
 	if jsonStart.Match(data) {

@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"encoding/binary"
 	"encoding/hex"
+	"encoding/pem"
 	"fmt"
 	"slices"
 	"strings"
@@ -123,10 +124,10 @@ func TestWhatCameBeforeTheFaultIsShown(t *testing.T) {
 	}{
 		"within the counter":    {s.authData[:35], []string{"flags: 0x45", "STOPPED at byte 33 of 35"}, "signCount"},
 		"within the key":        {s.authData[:100], []string{"credentialId:", "alg (3): -7", "STOPPED at byte 97 of 100"}, "y (-3)"},
-		"within the extensions": {extended[:len(extended)-1], []string{"y (-3)", "credProtect: 2", "STOPPED"}, "minPinLength"},
+		"within the extensions": {extended[:len(extended)-1], []string{"y (-3)", "credProtect: 2", `after "credProtect"`}, "minPinLength:"},
 		"trailing bytes":        {slices.Concat(s.authData, []byte("end")), []string{"STOPPED at byte 164 of 167: trailing bytes", "next bytes: 65 6e 64"}, "extensions"},
 		"a paste cut short":     {[]byte(base64.StdEncoding.EncodeToString(s.object)[:121]), []string{`fmt: "none"`, "aaguid: ab", "STOPPED at byte 30 of 90"}, "credentialId:"},
-		"an indefinite length":  {faulty(tv.None, tv.Set(tv.AttestationObject, "authData", tv.Raw{0x5f, 0xff})).object, []string{"STOPPED at byte 28 of 30: indefinite"}, "authData"},
+		"an indefinite length":  {faulty(tv.None, tv.Set(tv.AttestationObject, "authData", tv.Raw{0x5f, 0xff})).object, []string{"STOPPED at byte 28 of 30: indefinite"}, "authData ("},
 		"a repeated key":        {faulty(tv.None, tv.Add(tv.PublicKey, 3, -8)).key, []string{"y (-3)", "STOPPED at byte 77 of 79: duplicate key 3"}, "EdDSA"},
 		"a key off its curve":   {faulty(tv.None, tv.Set(tv.PublicKey, -3, make([]byte, 32))).key, []string{"x (-2)", "MALFORMED: key_invalid"}, "STOPPED"},
 		"within certInfo":       {faulty(tv.TPM, tv.Rewrite(tv.CertInfo, cut(7))).object, []string{"TPM_ST_ATTEST_CERTIFY", "STOPPED at byte 6 of 7", "aaguid:"}, "clock"},
@@ -141,6 +142,23 @@ func TestWhatCameBeforeTheFaultIsShown(t *testing.T) {
 			require.NotContains(t, requireShows(t, row.data, inspect.ErrMalformed, row.want...), row.absent)
 		})
 	}
+}
+
+func TestCertificatesInPEMAndDER(t *testing.T) {
+	const subject = `subject: "CN=keystile test root,O=keystile"`
+	block := string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: tv.Root()}))
+	wide, err := binary.Append(nil, binary.LittleEndian, utf16.Encode([]rune("\ufeff"+block)))
+	require.NoError(t, err)
+	for _, file := range []string{block, string(wide), "Zo\xeb's root\r\n  " + strings.ReplaceAll(block, "\n", "\r\n  ")} {
+		requireShows(t, []byte(file), nil, "given as PEM block 1", subject)
+	}
+	requireShows(t, slices.Concat(tv.Root(), tv.Root()), nil, "certificate 2 (", subject)
+	requireShows(t, tv.Root()[:99], inspect.ErrMalformed, "certificate (99 bytes", "MALFORMED")
+	requireShows(t, []byte(block[:99]+"\n"+block), inspect.ErrMalformed, "PEM block 1:\n  MALFORMED", "PEM block 2", subject)
+	requireShows(t, bytes.Replace(tv.Root(), []byte{1, 1, 0xff}, []byte{1, 1, 1}, 1), nil, "TOLERATED", "key usage (critical)")
+
+	out := requireShows(t, []byte(strings.ReplaceAll(block, "CERTIFICATE", "PRIVATE KEY")), nil, `"PRIVATE KEY" (`, "not shown")
+	require.Equal(t, 1, strings.Count(out, "\n"))
 }
 
 func TestAKeyOfAnotherBuildIsShownUnchecked(t *testing.T) {

@@ -64,7 +64,7 @@ func (p *printer) fault(err error, data []byte) {
 		p.line("MALFORMED: %v", err)
 		return
 	}
-	p.line("STOPPED at byte %d of %d: %s", stop.At, len(data), stop.Problem)
+	p.line("STOPPED at byte %d of %d: %s%s", stop.At, len(data), stop.Problem, stop.Place())
 	if rest := data[stop.At:]; len(rest) > 0 {
 		rest = rest[:min(16, len(rest))]
 		p.line("next bytes: % x  %s", rest, reject.Quote(rest))

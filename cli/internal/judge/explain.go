@@ -1,6 +1,7 @@
 package judge
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -19,51 +20,66 @@ type check struct {
 	// passed is set where it is known, because a later check refuses with one of the same codes.
 	passed           bool
 	expected, actual string
+	// skipped, if not empty, says why the check has nothing to compare.
+	skipped string
 }
 
 // Explain writes the checks of a case in order, and the values at the one that failed. The verdict
 // is the core's: the parts of the response are read again only to be shown.
-func Explain(w io.Writer, c testvectors.Case, v testvectors.Verdict, o cose.Options) error {
+func (r Result) Explain(w io.Writer, o cose.Options) error {
 	var out strings.Builder
-	section, checks := checksOf(c, o)
-	fmt.Fprintf(&out, "case %s%s\n", reject.Quote(c.Name), section)
-	failed := len(checks)
-	if !v.OK {
-		failed = slices.IndexFunc(checks, func(k check) bool { return !k.passed && slices.Contains(k.codes, v.Code) })
+	section, checks := r.checks(o)
+	fmt.Fprintf(&out, "case %s%s\n", reject.Quote(r.Case.Name), section)
+	stop := len(checks)
+	if !r.Verdict.OK {
+		stop = slices.IndexFunc(checks, func(k check) bool { return !k.passed && slices.Contains(k.codes, r.Verdict.Code) })
 	}
 	for i, k := range checks {
-		line := func(state string) { fmt.Fprintf(&out, "  %-7s %-7s %s\n", state, k.steps, k.title) }
+		line := func(state, text string) { fmt.Fprintf(&out, "  %-11s %-7s %s\n", state, k.steps, text) }
 		switch {
-		case i < failed:
-			line("ok")
-		case i > failed:
-			line("not run")
+		case i == stop && r.Rejected():
+			line("FAILED", k.title)
+			fmt.Fprintf(&out, "%22sexpected: %s\n", "", printable(k.expected))
+			fmt.Fprintf(&out, "%22sactual:   %s\n", "", printable(cmp.Or(k.actual, r.Verdict.Message)))
+		case k.skipped != "" && (i < stop || !r.Rejected()):
+			line("not checked", k.title+" ("+k.skipped+")")
+		case i < stop:
+			line("ok", k.title)
 		default:
-			line("FAILED")
-			if k.actual == "" {
-				k.actual = v.Message
-			}
-			fmt.Fprintf(&out, "%18sexpected: %s\n%18sactual:   %s\n", "", printable(k.expected), "", printable(k.actual))
+			line("not run", k.title)
 		}
 	}
-	if v.OK {
-		out.WriteString("accepted\n\n")
-	} else {
-		fmt.Fprintf(&out, "rejected: %s: %s\n\n", v.Code, printable(v.Message))
-	}
+	fmt.Fprintf(&out, "%s\n\n", r.conclusion())
 	_, err := io.WriteString(w, out.String())
 	return err
 }
 
-// checksOf has none for a case that never reached the core.
-func checksOf(c testvectors.Case, o cose.Options) (heading string, checks []check) {
-	switch {
-	case c.Ceremony == testvectors.Registration:
-		return ": registration, by the steps of WebAuthn section 7.1", registrationChecks(c, o)
-	case c.Credential != nil:
-		return ": authentication, by the steps of WebAuthn section 7.2", authenticationChecks(c, o)
+func (r Result) conclusion() string {
+	switch flags := r.gaps.flags(); {
+	case r.Rejected():
+		return fmt.Sprintf("rejected: %s: %s", r.Verdict.Code, printable(r.Verdict.Message))
+	case flags != "":
+		return "undecided: no fault so far; for the rest, give " + flags
+	case r.gaps != gaps{}:
+		return "undecided: no fault so far; the rest depends on what the server allowed"
+	case r.Verdict.Payload != nil:
+		return fmt.Sprintf("accepted, with the payload %+q", []byte(r.Verdict.Payload))
 	}
-	return "", nil
+	return "accepted"
+}
+
+// checks has none for a case that never reached the core.
+func (r Result) checks(o cose.Options) (heading string, checks []check) {
+	l := checklist{c: r.Case, gaps: r.gaps, cose: o}
+	switch {
+	case r.Case.Ceremony == testvectors.Registration:
+		l.registration()
+		heading = ": registration, by the steps of WebAuthn section 7.1"
+	case r.Case.Credential != nil:
+		l.authentication()
+		heading = ": authentication, by the steps of WebAuthn section 7.2"
+	}
+	return heading, l.checks
 }
 
 // printable keeps text from a certificate from steering a terminal.

@@ -2,6 +2,7 @@
 package judge
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"github.com/keystile/keystile/assertion"
 	"github.com/keystile/keystile/attestation"
 	"github.com/keystile/keystile/cose"
+	"github.com/keystile/keystile/internal/payload"
 	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/testvectors"
 )
@@ -19,12 +21,26 @@ func Case(c testvectors.Case, o cose.Options) (testvectors.Verdict, error) {
 	if c.Ceremony == testvectors.Authentication {
 		verify = authentication
 	}
-	verdict, err := verify(c, o)
+	var verdict testvectors.Verdict
+	err := checkPayload(c)
+	if err == nil {
+		verdict, err = verify(c, o)
+	}
 	if err != nil {
 		return refusal(c.Name, err)
 	}
-	verdict.Name, verdict.OK = c.Name, true
+	verdict.Name, verdict.OK, verdict.Payload = c.Name, true, c.Payload
 	return verdict, nil
+}
+
+func hasPayload(c testvectors.Case) bool { return c.Payload != nil || c.PayloadNonce != nil }
+
+// checkPayload ties a step-up's evidence to its challenge, which the signature covers.
+func checkPayload(c testvectors.Case) error {
+	if hasPayload(c) && !bytes.Equal(c.Challenge, payload.Challenge(c.PayloadNonce, c.Payload)) {
+		return reject.New(reject.ChallengeMismatch, "the challenge is not the one derived from this payload and its nonce")
+	}
+	return nil
 }
 
 // refusal makes a verdict of a [*reject.Error], and returns any other error.
@@ -45,15 +61,9 @@ func registration(c testvectors.Case, o cose.Options) (testvectors.Verdict, erro
 	if e.Now.IsZero() {
 		e.Now = time.Now()
 	}
-	if c.Roots != nil {
-		roots := make([][]byte, len(c.Roots))
-		for i, root := range c.Roots {
-			roots[i] = root
-		}
-		var err error
-		if e.Policy.Roots, err = attestation.ParseRoots(roots...); err != nil {
-			return testvectors.Verdict{}, fmt.Errorf(`"roots": %w`, err)
-		}
+	var err error
+	if e.Policy, err = policyOf(c); err != nil {
+		return testvectors.Verdict{}, err
 	}
 	got, err := attestation.Verify(c.Response, e)
 	return testvectors.Verdict{
@@ -62,6 +72,29 @@ func registration(c testvectors.Case, o cose.Options) (testvectors.Verdict, erro
 		Format: got.Format, Algorithm: got.Algorithm, AAGUID: got.AAGUID, PublicKey: got.PublicKey,
 		Trusted: got.Trusted, AttestationType: string(got.Type),
 	}, err
+}
+
+func policyOf(c testvectors.Case) (p attestation.Policy, err error) {
+	if c.Roots != nil {
+		roots := make([][]byte, len(c.Roots))
+		for i, root := range c.Roots {
+			roots[i] = root
+		}
+		if p.Roots, err = attestation.ParseRoots(roots...); err != nil {
+			return p, fmt.Errorf(`"roots": %w`, err)
+		}
+	}
+	list := c.AndroidStatus
+	switch string(bytes.Join(bytes.Fields(list), nil)) {
+	case "", "null":
+		return p, nil
+	case "{}":
+		list = []byte(`{"entries":{}}`)
+	}
+	if p.AndroidStatus, err = attestation.ParseAndroidStatus(list); err != nil {
+		return p, fmt.Errorf(`"androidStatus": %w`, err)
+	}
+	return p, nil
 }
 
 func authentication(c testvectors.Case, o cose.Options) (testvectors.Verdict, error) {

@@ -47,8 +47,8 @@ func encode(t *testing.T, value any) string {
 
 func verdicts(text string) ([]testvectors.Verdict, error) {
 	var all []testvectors.Verdict
-	err := Stream(strings.NewReader(text), cose.Options{}, func(_ testvectors.Case, v testvectors.Verdict) error {
-		all = append(all, v)
+	err := Stream(strings.NewReader(text), Options{}, func(r Result) error {
+		all = append(all, r.Verdict)
 		return nil
 	})
 	return all, err
@@ -77,10 +77,18 @@ func TestGeneratedSuite(t *testing.T) {
 }
 
 func TestOutsideVectors(t *testing.T) {
-	folder := os.Getenv("KEYSTILE_VECTORS")
-	if folder == "" {
-		t.Skip("KEYSTILE_VECTORS names no folder of case files")
+	for _, variable := range []string{"KEYSTILE_VECTORS", "KEYSTILE_FIELD"} {
+		t.Run(variable, func(t *testing.T) {
+			if os.Getenv(variable) == "" {
+				t.Skip(variable, "names no folder of case files")
+			}
+			runFolder(t, os.Getenv(variable))
+		})
 	}
+}
+
+func runFolder(t *testing.T, folder string) {
+	t.Helper()
 	paths, err := filepath.Glob(filepath.Join(folder, "*.jsonl"))
 	require.NoError(t, err)
 	require.NotEmpty(t, paths, "no .jsonl file in %s", folder)
@@ -116,6 +124,7 @@ func TestHowACaseIsRead(t *testing.T) {
 		{"so are the record's", with(line, `"credential":{"publicKey":`+key+`,"SignCount":99}`), ""},
 		{"unknown members are ignored", with(line, `"expect":7,"source":{},"needs":[]`), ""},
 		{"null is absent", with(register, `"roots":null,"algorithms":null,"now":null`), ""},
+		{"an empty status list has two spellings", with(register, `"androidStatus":{ }`), ""},
 		{"no roots trust nothing", with(register, `"roots":[]`), reject.AttestationUntrusted},
 		{"the default time is the clock", with(register, `"roots":[`+encode(t, testvectors.Bytes(testvectors.Root()))+`]`), ""},
 		{"a registration has no record", with(register, `"credential":7`), ""},
@@ -150,6 +159,7 @@ func TestAnUnreadableCaseIsNamedAndEndsTheRun(t *testing.T) {
 		with(line, `"conditional":"yes"`):      "is not true or false",
 		with(line, `"algorithms":["ES256"]`):   "each element an integer",
 		with(line, `"now":"31/01/2030"`):       `"31/01/2030" is not an RFC 3339 time`,
+		with(line, `"androidStatus":{"a":1}`):  `"androidStatus": not an Android status list: no "entries"`,
 		with(line, `"roots":["AAAA"]`):         `"roots": there is no certificate`,
 		with(line, "\"name\":\"Zo\xeb\""):      "save the file as UTF-8",
 		strings.Repeat("[", 2000) + "not JSON": "nested more than",
@@ -166,16 +176,18 @@ func explained(t *testing.T, c testvectors.Case) string {
 	verdict, err := Case(c, cose.Options{})
 	require.NoError(t, err)
 	var out strings.Builder
-	require.NoError(t, Explain(&out, c, verdict, cose.Options{}))
+	require.NoError(t, Result{Case: c, Verdict: verdict}.Explain(&out, cose.Options{}))
 	return out.String()
 }
 
 func TestAnExplanationHasOneFailureJustWhenTheVerdictDoes(t *testing.T) {
-	shape := regexp.MustCompile(`^case .*\n(  ok .*\n)*(accepted|  FAILED .*\n +expected: .+\n +actual: .+\n(  not run .*\n)*rejected: .+)\n\n$`)
+	shape := regexp.MustCompile(`^case .*\n(  (ok|not checked) .*\n)*` +
+		`(accepted.*|  FAILED .*\n +expected: .+\n +actual: .+\n(  not run .*\n)*rejected: .+)\n\n$`)
 	for _, c := range ownCases(t) {
 		text := explained(t, c)
 		require.Regexp(t, shape, text)
-		require.Equal(t, c.Expect.OK, strings.HasSuffix(text, "accepted\n\n"), text)
+		require.Equal(t, c.Expect.OK, strings.Contains(text, "\naccepted"), text)
+		require.NotRegexp(t, `  ok .*\(`, text, "a check with a reservation is not ok")
 	}
 }
 
@@ -193,7 +205,8 @@ func TestAnExplanationNamesTheCheckAndTheValues(t *testing.T) {
 		"registration/tpm/sig-missing":                    {"22", "a statement", "the attestation statement"},
 		"registration/trust/11-certificates":              {"22", "a statement", "x5c has more"},
 	} {
-		pattern := fmt.Sprintf(`FAILED +%s .*\n +expected: %s.*\n +actual: +%s`, want[0], regexp.QuoteMeta(want[1]), regexp.QuoteMeta(want[2]))
+		pattern := fmt.Sprintf(`FAILED +%s .*\n +expected: %s.*\n +actual: +%s`,
+			want[0], regexp.QuoteMeta(want[1]), regexp.QuoteMeta(want[2]))
 		assert.Regexp(t, pattern, explained(t, ownCase(t, name)))
 	}
 }
