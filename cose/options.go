@@ -27,6 +27,9 @@ type Scheme struct {
 	// it. x and y are the key's parameters -2 and -3, or -1 and -2 where there is no curve; y is
 	// nil if absent.
 	NewVerifier func(x, y []byte) (func(message, signature []byte) bool, error)
+	// NewSigner may be nil. It derives a key pair from 64 bytes, and must sign without randomness.
+	// Nothing but the conformance suite uses it, to make cases for the algorithm.
+	NewSigner func(seed []byte) (x, y []byte, sign func(message []byte) []byte)
 }
 
 // Algorithms returns what to offer to authenticators, most preferred first: every algorithm that
@@ -56,7 +59,8 @@ func (o Options) Check(a Algorithm) error {
 	case missing && p.name == "":
 		return reject.Errorf(reject.AlgorithmNotAllowed, "algorithm %v is not supported", a)
 	case missing:
-		return reject.Errorf(reject.AlgorithmNotAllowed, "%v is not in this build: put its Scheme from github.com/keystile/keystile/extras in cose.Options, or use the command in extras/cmd/keystile", a)
+		return reject.Errorf(reject.AlgorithmNotAllowed, "%v is not in this build: put its Scheme from "+
+			"github.com/keystile/keystile/extras in cose.Options, or use the command in extras/cmd/keystile", a)
 	case p.family == familyMLDSA && !haveMLDSA:
 		return reject.Errorf(reject.AlgorithmNotAllowed, "%v is not in this build: build with Go 1.27 or later", a)
 	case (a == RS1 || p.family == external) && fips140.Enforced():

@@ -1,6 +1,8 @@
 package testvectors
 
 import (
+	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -134,13 +136,49 @@ func ParseCase(data []byte) (Case, error) {
 	case record == nil:
 		return c, nil
 	}
-	r := new(Record)
-	if err := readMembers(record, pairs("id", &r.ID, "publicKey", &r.PublicKey, "signCount", &r.SignCount,
-		"userHandle", &r.UserHandle, "backupEligible", &r.BackupEligible)); err != nil {
+	if err := c.readRecord(record); err != nil {
 		return c, reject.Errorf(reject.KeyInvalid, "the stored credential is unusable: %w", err)
 	}
-	c.Credential = r
 	return c, nil
+}
+
+// readRecord reads a [Record], or a line of keystile export. The RP ID and the AppID of such a line
+// stand in where the case has none.
+func (c *Case) readRecord(data []byte) error {
+	const newestExport = 2
+	var r Record
+	var exported struct {
+		version             int
+		id, handle          Bytes
+		userID, rpID, appID string
+		handleUnknown       bool
+	}
+	err := readMembers(data, pairs(
+		"id", &r.ID, "publicKey", &r.PublicKey, "signCount", &r.SignCount,
+		"userHandle", &r.UserHandle, "backupEligible", &r.BackupEligible,
+		"version", &exported.version, "credentialId", &exported.id, "userId", &exported.userID,
+		"passkeyHandle", &exported.handle, "passkeyHandleUnknown", &exported.handleUnknown,
+		"rpId", &exported.rpID, "appId", &exported.appID))
+	switch {
+	case err != nil:
+		return err
+	case exported.id != nil && exported.version > newestExport:
+		return fmt.Errorf("it has format version %d, and this release reads up to %d", exported.version, newestExport)
+	case len(r.ID) == 0:
+		r.ID = exported.id
+	case exported.id != nil && !bytes.Equal(r.ID, exported.id):
+		return errors.New(`its "id" and "credentialId" differ`)
+	}
+	switch {
+	case len(exported.handle) > 0:
+		r.UserHandle = exported.handle
+	case exported.handleUnknown:
+		r.UserHandle = nil
+	case len(r.UserHandle) == 0 && exported.userID != "":
+		r.UserHandle = Bytes(exported.userID)
+	}
+	c.Credential, c.RPID, c.AppID = &r, cmp.Or(c.RPID, exported.rpID), cmp.Or(c.AppID, exported.appID)
+	return nil
 }
 
 // readMembers decodes the members of an object into the values that wanted points at. A struct

@@ -21,6 +21,8 @@ type Verdict struct {
 	UserVerified   bool   `json:"userVerified"`
 	BackupEligible bool   `json:"backupEligible"`
 	BackedUp       bool   `json:"backedUp"`
+	// Payload is the case's, if it has one.
+	Payload Bytes `json:"payload"`
 
 	// Of an accepted registration, which a Format marks:
 	Format          string          `json:"format"`
@@ -39,6 +41,9 @@ func (v Verdict) MarshalJSON() ([]byte, error) {
 			"userVerified", v.UserVerified, "backupEligible", v.BackupEligible, "backedUp", v.BackedUp)...)
 	} else {
 		list = append(list, pairs("code", v.Code, "message", v.Message)...)
+	}
+	if v.OK && v.Payload != nil {
+		list = append(list, pairs("payload", v.Payload)...)
 	}
 	if v.OK && v.Format != "" {
 		list = append(list, pairs("format", v.Format, "algorithm", int(v.Algorithm), "aaguid", v.AAGUID,

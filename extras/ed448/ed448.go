@@ -25,7 +25,15 @@ const (
 // Scheme returns Ed448. Its keys must be points on the curve, canonically encoded and not of small
 // order. Under GODEBUG=fips140=only [cose.Options] refuses it.
 func Scheme() cose.Scheme {
-	return cose.Scheme{Algorithm: cose.Ed448, KeyType: keyTypeOKP, Curve: curveEd448, NewVerifier: newVerifier}
+	return cose.Scheme{
+		Algorithm: cose.Ed448, KeyType: keyTypeOKP, Curve: curveEd448,
+		NewVerifier: newVerifier, NewSigner: newSigner,
+	}
+}
+
+func newSigner(seed []byte) (x, y []byte, sign func(message []byte) []byte) {
+	key := ed448.NewKeyFromSeed(seed[:ed448.SeedSize])
+	return bytes.Clone(key[ed448.SeedSize:]), nil, func(message []byte) []byte { return ed448.Sign(key, message, "") }
 }
 
 func newVerifier(x, _ []byte) (func(message, signature []byte) bool, error) {

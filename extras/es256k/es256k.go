@@ -28,7 +28,19 @@ const coordinateSize = 32
 // Scheme returns ES256K. Its keys must be points on the curve, and its signatures strict DER, with
 // high S allowed. Under GODEBUG=fips140=only [cose.Options] refuses it.
 func Scheme() cose.Scheme {
-	return cose.Scheme{Algorithm: cose.ES256K, KeyType: keyTypeEC2, Curve: curveSecp256k1, NewVerifier: newVerifier}
+	return cose.Scheme{
+		Algorithm: cose.ES256K, KeyType: keyTypeEC2, Curve: curveSecp256k1,
+		NewVerifier: newVerifier, NewSigner: newSigner,
+	}
+}
+
+func newSigner(seed []byte) (x, y []byte, sign func(message []byte) []byte) {
+	key := secp256k1.PrivKeyFromBytes(seed[:coordinateSize])
+	point := key.PubKey().SerializeUncompressed()[1:]
+	return point[:coordinateSize], point[coordinateSize:], func(message []byte) []byte {
+		digest := sha256.Sum256(message)
+		return ecdsa.Sign(key, digest[:]).Serialize()
+	}
 }
 
 func newVerifier(x, y []byte) (func(message, signature []byte) bool, error) {

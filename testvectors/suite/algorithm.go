@@ -34,22 +34,22 @@ func algorithmGroups() []group {
 		tolerated("rs1-offered", algorithm(cose.RS1), offer(cose.RS1)),
 	}}, {area: "signature", section: "6.5", ceremonies: authentication, rules: signatureRules()}}
 	for _, alg := range algorithms {
-		groups = append(groups, signingGroups(alg, "")...)
+		groups = append(groups, signingGroups(nameOf(alg), algorithm(alg))...)
 	}
 	for _, alg := range []cose.Algorithm{cose.MLDSA44, cose.MLDSA65, cose.MLDSA87} {
 		if _, err := tv.NewKey(alg, ""); err == nil {
-			groups = append(groups, signingGroups(alg, "mldsa")...)
+			base := all(algorithm(alg), func(d *draft) { d.Needs = "mldsa" })
+			groups = append(groups, signingGroups(nameOf(alg), base)...)
 		}
 	}
 	return groups
 }
 
-func signingGroups(alg cose.Algorithm, needs string) []group {
-	base := all(algorithm(alg), func(d *draft) { d.Needs = needs })
-	return []group{{area: nameOf(alg), section: "8.2", ceremonies: registration, base: all(base, format(tv.Self)), rules: []rule{
+func signingGroups(area string, base change) []group {
+	return []group{{area: area, section: "8.2", ceremonies: registration, base: all(base, format(tv.Self)), rules: []rule{
 		valid("self-attested"),
 		invalid("signature-altered", unproven, rewrite(tv.Signature, flipLast)),
-	}}, {area: nameOf(alg), ceremonies: authentication, base: base, rules: []rule{
+	}}, {area: area, ceremonies: authentication, base: base, rules: []rule{
 		valid("signed"),
 		invalid("signature-altered", badSignature, rewrite(tv.Signature, flipLast)),
 		invalid("signature-with-a-trailing-byte", badSignature, rewrite(tv.Signature, appendZero)),

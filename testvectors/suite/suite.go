@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/keystile/keystile/authdata"
+	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/reject"
 	tv "github.com/keystile/keystile/testvectors"
 	"github.com/keystile/keystile/testvectors/internal/seeded"
@@ -34,12 +35,20 @@ var (
 )
 
 // Cases returns the suite, the same in every run. A build with Go 1.27 adds the ML-DSA cases.
-func Cases() ([]tv.Case, error) {
-	var cases []tv.Case
-	for _, g := range slices.Concat(
+func Cases() ([]tv.Case, error) { return CasesWith(cose.Options{}) }
+
+// CasesWith is [Cases], followed by those for each of the options' Schemes that has a NewSigner.
+func CasesWith(o cose.Options) ([]tv.Case, error) {
+	groups := slices.Concat(
 		responseGroups(), clientDataGroups(), authDataGroups(), keyGroups(), algorithmGroups(), assertionGroups(),
-		objectGroups(), statementGroups(), packedGroups(), tpmGroups(), androidGroups(), otherFormatGroups(), trustGroups(),
-	) {
+		objectGroups(), statementGroups(), packedGroups(), tpmGroups(), androidGroups(), otherFormatGroups(),
+		trustGroups(), slipGroups(), androidChainGroups(), payloadGroups(),
+	)
+	for _, scheme := range o.Schemes {
+		groups = append(groups, schemeGroups(scheme)...)
+	}
+	var cases []tv.Case
+	for _, g := range groups {
 		for _, ceremony := range g.ceremonies {
 			for _, r := range g.rules {
 				c, err := g.generate(ceremony, r)

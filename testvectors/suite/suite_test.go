@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"log"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -35,12 +36,13 @@ func TestCasesAreDistinctAndTheSameInEveryRun(t *testing.T) {
 		assert.Regexp(t, `^(registration|authentication)/[a-z0-9-]+/[a-zA-Z0-9-]+$`, c.Name)
 		assert.False(t, names[c.Name], "%s is repeated", c.Name)
 		names[c.Name] = true
-		if c.Expect.OK {
-			continue
+		if !c.Expect.OK {
+			refusals++
+		} else if !strings.Contains(c.Name, "/der/") && !strings.HasSuffix(c.Name, "/trusted") {
+			continue // A tolerated slip, though, must differ from the case that has none.
 		}
-		refusals++
 		content := fmt.Sprint(string(c.Response), c.Ceremony, c.Origins, c.TopOrigins == nil, c.TopOrigins, c.Conditional,
-			c.Algorithms, c.Roots, c.Credential, c.AppID)
+			c.Algorithms, c.Roots, c.Credential, c.AppID, c.AndroidStatus, c.Payload, c.PayloadNonce)
 		assert.Empty(t, contents[content], "%s says the same", c.Name)
 		contents[content] = c.Name
 	}
