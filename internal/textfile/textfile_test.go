@@ -79,6 +79,10 @@ func TestValues(t *testing.T) {
 		{"cut in an array", "{\"a\":[1,\n{}", "1:bad 2:{}"},
 		{"cut when too deep", "{\"a\":" + strings.Repeat("[", maxDepth) + "\n{}\n{}", "1:bad 2:{} 3:{}"},
 		{"a broken indented value is one fault", "{\n \"a\": 1\n \"b\": 2\n}\n{\n}", "1:bad 5:{}"},
+		{"and so with an array of objects", "{\n x: [\n  {\n  }\n ]\n}\njunk\n{}", "1:bad 7:bad 8:{}"},
+		{"a lone brace before indented lines", "{\n {}\n {\"a\":1}", `1:bad 2:{} 3:{"a":1}`},
+		{"a lone brace before junk", "{\njunk\n\t{}\n\uFEFF{}", "1:bad 3:{} 4:{}"},
+		{"cut before an indented value", "{\"a\":\n{\n \"b\": {\n }\n}", `1:bad 2:{"b":{}}`},
 		{"a legacy code page", "{\"a\":\"\xeb\"}\n{}", "1:bad 2:{}"},
 		{"a bad element", "[{x},{}]", "1:bad 1:{}"},
 		{"an array cut short", "[{},\n", "1:{} 2:stop"},
@@ -88,6 +92,11 @@ func TestValues(t *testing.T) {
 	} {
 		assert.Equal(t, row.want, outline(strings.NewReader(row.text)), row.rule)
 		assert.Equal(t, row.want, outline(iotest.OneByteReader(strings.NewReader(row.text))), row.rule)
+		if !strings.Contains(row.rule, "UTF-16") && !strings.Contains(row.text, "\r") {
+			for _, end := range []string{"\r", "\r\n"} {
+				assert.Equal(t, row.want, outline(strings.NewReader(strings.ReplaceAll(row.text, "\n", end))), "%s, with %q", row.rule, end)
+			}
+		}
 	}
 }
 
@@ -101,6 +110,21 @@ func TestValuesAreBounded(t *testing.T) {
 		require.Equal(t, []error{&LineError{1, ErrTooLarge}, nil}, errs)
 		assert.LessOrEqual(t, len(values[0].JSON), maxValue)
 		assert.Equal(t, Value{2, []byte("{}")}, values[1])
+	}
+}
+
+func TestNoCutLineIsReadMoreThanTwice(t *testing.T) {
+	padding := strings.Repeat("x", 1000)
+	for cut, count := range map[string]int{`{"a":`: 3000, ` {"a":[1,`: 3000, `{"a":"` + padding + `","b":`: maxValue/len(padding) + 10} {
+		text := strings.Repeat(cut+"\n", count) + "{}"
+		var last Value
+		items, scanned := 0, 0
+		for value := range Values(strings.NewReader(text)) {
+			last, items, scanned = value, items+1, scanned+len(value.JSON)
+		}
+		assert.Equal(t, count+1, items, "each line is named")
+		assert.Equal(t, Value{count + 1, []byte("{}")}, last)
+		assert.LessOrEqual(t, scanned, 2*len(text))
 	}
 }
 

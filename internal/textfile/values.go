@@ -15,7 +15,8 @@ import (
 const (
 	maxValue = 16 << 20
 	maxDepth = 1000
-	space    = " \t\r\n"
+	lineEnds = "\r\n"
+	space    = " \t" + lineEnds
 )
 
 // ErrTooLarge is the fault of a value that is not held in memory whole, or not parsed.
@@ -45,18 +46,29 @@ func (e *LineError) Unwrap() error { return e.Err }
 // Any other error is the last item.
 func Values(r io.Reader) iter.Seq2[Value, error] {
 	return func(yield func(Value, error) bool) {
-		s := scanner{in: NewReader(r), line: 1}
+		s := scanner{in: NewReader(r), position: position{line: 1}}
 		s.run(yield)
 	}
 }
 
 type scanner struct {
-	in    io.Reader
-	ahead []byte // read from in, and not yet scanned
-	line  int
-	err   error
+	in     io.Reader
+	buffer []byte // read from in
+	ahead  []byte // the end of buffer that is not yet scanned
+	err    error
+	position
 	// cutShort says that the last value was kept whole, and left a bracket open.
 	cutShort bool
+	// swallowedTo is the last line that a broken value has taken in, and that is read a second time.
+	swallowedTo int
+}
+
+// A position is where the scanner stands, before the next byte.
+type position struct {
+	line     int
+	indent   int  // how much space the line starts with
+	midLine  bool // whether more than space has been read of it
+	previous byte
 }
 
 func (s *scanner) run(yield func(Value, error) bool) {
@@ -69,7 +81,8 @@ func (s *scanner) run(yield func(Value, error) bool) {
 			}
 			continue
 		}
-		value, err := s.value("\n")
+		start := s.position
+		value, err := s.value(lineEnds)
 		if s.failed() {
 			break
 		}
@@ -77,7 +90,7 @@ func (s *scanner) run(yield func(Value, error) bool) {
 			return
 		}
 		if _, bad := errors.AsType[*json.SyntaxError](err); bad || s.cutShort {
-			s.resume(value)
+			s.resume(value.JSON, start)
 		}
 	}
 	if s.failed() {
@@ -109,9 +122,14 @@ func (s *scanner) elements(yield func(Value, error) bool) bool {
 
 // value reads to the bracket that closes the next value or, if it opens none, to one of stops.
 func (s *scanner) value(stops string) (Value, error) {
-	v := Value{Line: s.line}
+	v, indent := Value{Line: s.line}, s.indent
 	var f frame
 	for !f.closed() && s.more() && !f.endsBefore(s.peek(), stops) {
+		// Lines that are each cut before a value nest without end. Where that is likely, the layout
+		// says where a value ends, so that no line is read more than twice or lost in one too large.
+		if doubtful := v.Line <= s.swallowedTo || f.size > maxValue/2; doubtful && s.line > v.Line && s.atOutdent(indent) {
+			break
+		}
 		c := s.next()
 		if f.take(c); f.size <= maxValue {
 			v.JSON = append(v.JSON, c)
@@ -132,14 +150,52 @@ func (s *scanner) value(stops string) (Value, error) {
 	return v, &LineError{Line: v.Line, Err: err}
 }
 
+// atOutdent reports whether the next byte starts a line that is indented no deeper than indent, with
+// anything but a closing bracket.
+func (s *scanner) atOutdent(indent int) bool {
+	return !s.midLine && s.indent <= indent && strings.IndexByte(space+"}]", s.peek()) < 0
+}
+
 // resume moves to where the value after a broken one starts. A line that was cut short has
 // swallowed the lines after it, which are read again.
-func (s *scanner) resume(broken Value) {
-	first, _, _ := bytes.Cut(broken.JSON, []byte("\n"))
-	s.ahead, s.line = slices.Concat(broken.JSON[len(first):], s.ahead), broken.Line
-	indented := string(bytes.TrimSpace(first)) == "{"
+func (s *scanner) resume(broken []byte, start position) {
+	first := broken
+	if end := bytes.IndexAny(broken, lineEnds); end >= 0 {
+		first = broken[:end]
+		s.swallowedTo = max(s.swallowedTo, s.line)
+		s.unread(broken[end:])
+		s.position = start
+	}
+	s.skipLine()
+	if string(bytes.TrimSpace(first)) != "{" {
+		return
+	}
+	// The rest of a value that is spread over several lines is part of the same fault.
+	for s.skipSpace() && (s.peek() != '{' || s.indent > start.indent && s.atLoneBrace()) {
+		last := s.peek() == '}' && s.indent <= start.indent
+		if s.skipLine(); last {
+			return
+		}
+	}
+}
+
+// unread puts back the bytes that were read last.
+func (s *scanner) unread(last []byte) {
+	if start := len(s.buffer) - len(s.ahead) - len(last); start >= 0 {
+		s.ahead = s.buffer[start:]
+		return
+	}
+	s.buffer = slices.Concat(last, s.ahead)
+	s.ahead = s.buffer
+}
+
+func (s *scanner) atLoneBrace() bool {
+	return s.fill(2) && strings.IndexByte(lineEnds, s.ahead[1]) >= 0
+}
+
+func (s *scanner) skipLine() {
 	for s.more() {
-		if s.next() == '\n' && (!indented || s.more() && s.peek() == '{') {
+		if strings.IndexByte(lineEnds, s.next()) >= 0 {
 			return
 		}
 	}
@@ -165,10 +221,11 @@ func (s *scanner) more() bool { return len(s.ahead) > 0 || s.fill(1) }
 // fill reports whether n bytes are at hand. It waits only if they are not.
 func (s *scanner) fill(n int) bool {
 	for len(s.ahead) < n && s.err == nil {
-		chunk := make([]byte, 4096)
+		s.buffer = slices.Grow(s.ahead, 4096)
 		var got int
-		got, s.err = s.in.Read(chunk)
-		s.ahead = append(s.ahead, chunk[:got]...)
+		got, s.err = s.in.Read(s.buffer[len(s.buffer):cap(s.buffer)])
+		s.buffer = s.buffer[:len(s.buffer)+got]
+		s.ahead = s.buffer
 	}
 	return len(s.ahead) >= n
 }
@@ -177,9 +234,16 @@ func (s *scanner) peek() byte { return s.ahead[0] }
 
 func (s *scanner) next() byte {
 	c := s.ahead[0]
-	if s.ahead = s.ahead[1:]; c == '\n' {
-		s.line++
+	switch {
+	case c == '\n' && s.previous == '\r':
+	case c == '\n' || c == '\r':
+		s.position = position{line: s.line + 1}
+	case !s.midLine && (c == ' ' || c == '\t'):
+		s.indent++
+	default:
+		s.midLine = true
 	}
+	s.ahead, s.previous = s.ahead[1:], c
 	return c
 }
 
@@ -197,7 +261,7 @@ type frame struct {
 func (f *frame) endsBefore(c byte, stops string) bool {
 	switch {
 	case f.quoted:
-		return c == '\n'
+		return c == '\n' || c == '\r'
 	case f.depth > 0:
 		// No value can start here, so the line before was cut short.
 		return c == '{' && strings.IndexByte(":,[", f.last) < 0
