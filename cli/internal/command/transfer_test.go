@@ -38,8 +38,27 @@ func TestExportAndImportMoveAStore(t *testing.T) {
 	require.NoError(t, err)
 
 	got := runCommand(t, nil, string(saved), "import", "--data", to, file, "-")
-	assert.Equal(t, commandRun{0, "", "importing into " + to + "\n3 imported, 3 already there, 0 counters advanced, 0 failed\n"}, got)
+	assert.Equal(t, commandRun{0, "", "importing into " + to + `
+2 accounts, 6 passkeys
+RP IDs: 2 example.com, 4 example.org
+algorithms: 6 EdDSA
+0 handles unknown, 0 the passkey's own, 6 the owner's ID
+3 imported, 3 already there, 0 counters advanced, 0 failed
+`}, got)
 	assert.Equal(t, string(saved), runCommand(t, map[string]string{"KEYSTILE_DATA": to}, "", "export").stdout)
+}
+
+func TestADryRunReportsTheSameAndMakesNoStore(t *testing.T) {
+	input := runCommand(t, nil, "", "export", "--format", "c2sp", "--data", filledStore(t)).stdout + "{}\n"
+	to := filepath.Join(t.TempDir(), "new")
+	dry := runCommand(t, nil, input, "import", "--data", to, "--unknown-handles", "--dry-run")
+	assert.NoDirExists(t, to)
+	wet := runCommand(t, nil, input, "import", "--data", to, "--unknown-handles")
+
+	assert.Contains(t, wet.stderr, "3 handles unknown")
+	_, dry.stderr, _ = strings.Cut(dry.stderr, "\n")
+	_, wet.stderr, _ = strings.Cut(wet.stderr, "\n")
+	assert.Equal(t, wet, dry)
 }
 
 func TestTransferExitsWith1AfterDoingTheRest(t *testing.T) {
@@ -67,6 +86,8 @@ func TestAWrongTransferCallChangesNothing(t *testing.T) {
 		"exists":              {"export", "--data", dir, filepath.Join(dir, "store.json")},
 		"absent.jsonl":        {"import", "--data", missing, "absent.jsonl"},
 		"--max-passkeys must": {"import", "--data", missing, "--max-passkeys", "0"},
+		"is not a domain":     {"import", "--data", missing, "--rp-id", "https://example.org"},
+		"jsonl and c2sp":      {"export", "--data", dir, "--format", "csv", missing},
 		"extras":              {"import", "--datasource", "postgres://ada:hunter2@localhost/passkeys"},
 	} {
 		got := runCommand(t, nil, "", args...)

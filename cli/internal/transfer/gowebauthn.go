@@ -1,12 +1,11 @@
 package transfer
 
 import (
-	"bytes"
 	"cmp"
-	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -15,139 +14,144 @@ import (
 	"github.com/keystile/keystile/store"
 )
 
-// owner is a line that adds to go-webauthn's credentials what that library leaves to the application.
-type owner struct {
-	RPID        string            `json:"rpId"`
-	UserID      string            `json:"userId"`
-	UserHandle  base64Text        `json:"userHandle"`
-	Name        string            `json:"name"`
-	DisplayName string            `json:"displayName"`
-	Label       string            `json:"label"`
-	AppID       string            `json:"appId"`
-	CreatedAt   timestamp         `json:"createdAt"`
-	LastUsedAt  timestamp         `json:"lastUsedAt"`
-	Credential  *json.RawMessage  `json:"credential"`
-	Credentials []json.RawMessage `json:"credentials"`
+// colUserPresent is a flag of go-webauthn's that only says how to read the others.
+const colUserPresent column = "userPresent"
+
+// nestedColumns are the members of go-webauthn's Credential whose own names do not say their columns.
+var nestedColumns = map[string]column{
+	"id":                         colCredentialID,
+	"flags.userpresent":          colUserPresent,
+	"attestation.object":         colObject,
+	"attestation.clientdatajson": colClientData,
+	"extensions.rk":              colDiscoverable,
 }
 
-// credential is go-webauthn's Credential. Its early versions have no JSON tags and later ones have
-// lower-case names; encoding/json matches both.
-type credential struct {
-	ID, PublicKey                      base64Text
-	AttestationType, AttestationFormat string
-	Transport                          []string
-	Flags                              credentialFlags
-	Authenticator                      *struct {
-		AAGUID    base64Text
-		SignCount uint32
-	}
-	Attestation struct{ ClientDataJSON, Object base64Text }
-	Extensions  struct{ RK store.Flag }
-}
-
-type credentialFlags struct{ UserPresent, UserVerified, BackupEligible, BackupState bool }
-
-func yieldOwned(line []byte, rpID string, yield func(store.Record, error) bool) {
-	o, err := parseOwner(line, rpID)
+// readOwned reads a row that adds to go-webauthn's credentials what that library leaves to the application.
+func (f *file) readOwned(owner *row) {
+	list, err := credentialsOf(owner)
 	if err != nil {
-		yield(store.Record{}, err)
-		return
+		f.add(store.Record{}, err)
 	}
-	for i, data := range o.Credentials {
-		r, err := o.record(data)
+	for i, credential := range list {
+		record, err := f.ownedRecord(owner, credential)
 		if err != nil {
-			err = fmt.Errorf("credential %d of %s: %w", i+1, reject.Quote(o.Name), err)
+			err = fmt.Errorf("credential %d of %s: %w", i+1, reject.Quote(owner.fields[colName].Text), err)
 		}
-		if !yield(r, err) {
-			return
-		}
+		f.add(record, err)
 	}
 }
 
-func parseOwner(line []byte, rpID string) (owner, error) {
-	var o owner
-	if err := decode(line, &o); err != nil {
-		return o, err
+func credentialsOf(owner *row) (list []json.RawMessage, err error) {
+	if text := owner.value(colCredentials); text != "" && json.Unmarshal([]byte(text), &list) != nil {
+		return nil, errors.New(`its "credentials" is not a JSON list`)
 	}
-	if o.Credential != nil {
-		o.Credentials = append(o.Credentials, *o.Credential)
+	if text := owner.value(colCredential); text != "" {
+		list = append(list, json.RawMessage(text))
+	} else if !owner.has(colCredentials) {
+		return nil, errors.New(`its "credential" is null`)
 	}
-	if time.Time(o.CreatedAt).IsZero() {
-		o.CreatedAt = timestamp(time.Now())
-	}
-	switch o.RPID = cmp.Or(o.RPID, rpID); {
-	case o.RPID == "":
-		return o, errors.New(`there is no RP ID: add "rpId", or give --rp-id`)
-	case strings.ContainsAny(o.RPID, ":/ ") || o.RPID != strings.ToLower(o.RPID):
-		return o, fmt.Errorf("the RP ID %s is not a domain in lower case, such as example.org", reject.Quote(o.RPID))
-	case (o.UserID == "") == (len(o.UserHandle) == 0):
-		return o, errors.New(`give the owner's WebAuthnID once: as text in "userId", or as base64 in "userHandle"`)
-	}
-	return o, nil
+	return list, nil
 }
 
-func (o owner) record(data []byte) (store.Record, error) {
-	c, err := parseCredential(data)
+func (f *file) ownedRecord(owner *row, credential []byte) (store.Record, error) {
+	var text string
+	if json.Unmarshal(credential, &text) == nil { // It comes from a text column.
+		credential = []byte(text)
+	}
+	fields, err := flatten(credential)
 	if err != nil {
 		return store.Record{}, err
 	}
-	// Under a wrong RP ID the import would succeed, and nobody could sign in.
-	if hash := sha256.Sum256([]byte(o.RPID)); len(c.Attestation.Object) > 0 && o.AppID == "" && !bytes.Contains(c.Attestation.Object, hash[:]) {
-		return store.Record{}, fmt.Errorf("it was registered under another RP ID than %s", reject.Quote(o.RPID))
+	r := newRow(fields, f.note)
+	r.join(owner)
+	if err := f.checkRow(r); err != nil {
+		return store.Record{}, err
 	}
-	r := store.Record{
-		RPID: o.RPID, ID: c.ID,
-		Owner:     store.Account{ID: o.UserID + string(o.UserHandle), Name: o.Name, DisplayName: o.DisplayName, NameKey: store.NameKey(o.Name)},
-		PublicKey: wrapPoint(c.PublicKey), SignCount: c.Authenticator.SignCount, Transports: c.Transport,
-		Discoverable: c.Extensions.RK, AppID: o.AppID, Label: o.Label,
-		Attestation: c.attestation(), CreatedAt: time.Time(o.CreatedAt), LastUsedAt: time.Time(o.LastUsedAt),
+	record, err := f.record(r)
+	if record.CreatedAt.IsZero() {
+		record.CreatedAt = time.Now().UTC()
 	}
-	copy(r.AAGUID[:], c.Authenticator.AAGUID)
-	if f := c.Flags; f != (credentialFlags{}) { // All false is a record from before flags were kept.
-		r.UserVerified, r.BackupEligible, r.BackedUp = store.FlagOf(f.UserVerified), store.FlagOf(f.BackupEligible), store.FlagOf(f.BackupState)
+	record.Attestation.Format, record.Attestation.Type = attestationNames(record.Attestation)
+	// An application may keep the live counter in a column of its own.
+	record.SignCount = max(record.SignCount, parsed(owner, colSignCount, parseCounter))
+	present := parsed(r, colUserPresent, parseFlag) == store.Yes
+	flags := []*store.Flag{&record.UserVerified, &record.BackupEligible, &record.BackedUp}
+	// All false is a record from before flags were kept. A false one may be left out.
+	kept := present || slices.ContainsFunc(flags, func(flag *store.Flag) bool { return *flag == store.Yes })
+	for _, flag := range flags {
+		if *flag = store.FlagOf(*flag == store.Yes); !kept {
+			*flag = store.Unknown
+		}
 	}
-	if !c.Flags.UserPresent && !c.Flags.UserVerified { // It was made silently, with no occasion to verify.
-		r.UserVerified = store.Unknown
+	if !present && record.UserVerified == store.No { // It was made silently, with no occasion to verify.
+		record.UserVerified = store.Unknown
 	}
-	return r, nil
+	return record, cmp.Or(err, r.err, owner.err)
 }
 
-func parseCredential(data []byte) (c credential, err error) {
-	var text string
-	if json.Unmarshal(data, &text) == nil { // It comes from a text column.
-		data = []byte(text)
+// flatten returns the members of a Credential, and those of the objects in it.
+func flatten(credential []byte) (fields []field, err error) {
+	members, err := membersOf(credential)
+	if err != nil {
+		return nil, err
 	}
-	if err := decode(data, &c); err != nil {
-		return c, err
+	hasAuthenticator := false
+	for _, member := range members {
+		group := plainName(member.name)
+		if !slices.Contains([]string{"flags", "authenticator", "attestation", "extensions"}, group) {
+			fields = append(fields, member)
+			continue
+		}
+		if member.Null {
+			continue
+		}
+		inner, err := membersOf([]byte(member.Text))
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", reject.Quote(member.name), err)
+		}
+		hasAuthenticator = hasAuthenticator || group == "authenticator"
+		for _, f := range inner {
+			if f.name = member.name + "." + f.name; group == "attestation" || group == "extensions" {
+				f.heading = heading{}
+			}
+			fields = append(fields, f)
+		}
 	}
-	if c.Authenticator == nil { // Another shape would lose its counter without a word.
-		return c, errors.New(`it has no "authenticator", so it is not go-webauthn's JSON`)
+	if !hasAuthenticator { // Another shape would lose its counter without a word.
+		return nil, errors.New(`it has no "authenticator", so it is not go-webauthn's JSON: give its members as columns of their own`)
 	}
-	if n := len(c.Authenticator.AAGUID); n != 0 && n != 16 {
-		return c, fmt.Errorf("the AAGUID has %d bytes, not 16", n)
+	for i, f := range fields {
+		if c, ok := nestedColumns[plainName(f.name)]; ok {
+			fields[i].column = c
+		}
 	}
-	return c, nil
+	return fields, nil
+}
+
+// join adds the owner's fields to a credential's. A table often repeats a part of the credential in a
+// column of its own, or has a user_id beside the WebAuthnID; those are not used.
+func (r *row) join(owner *row) {
+	r.native, r.unused = true, append(r.unused, owner.unused...)
+	for _, c := range slices.Sorted(maps.Keys(owner.fields)) {
+		f := owner.fields[c]
+		isForeignKey := c == colUserID && !strings.EqualFold(f.name, string(c)) && owner.value(colUserHandle) != ""
+		if isForeignKey || r.has(c) && c != colSignCount {
+			r.unused = append(r.unused, f.name)
+		} else if !r.has(c) {
+			r.fields[c] = f
+		}
+	}
 }
 
 // attestationTypes gives our names for go-webauthn's.
-var attestationTypes = map[string]string{"none": "none", "basic_surrogate": "self", "basic_full": "basic", "attca": "attca", "anonca": "anonca"}
-
-func (c credential) attestation() store.Attestation {
-	a := store.Attestation{
-		Format: c.AttestationFormat, Type: attestationTypes[c.AttestationType],
-		Object: c.Attestation.Object, ClientDataJSON: c.Attestation.ClientDataJSON,
-	}
-	if a.Format == "" && (a.Type == "" || a.Type == "none") { // Before version 0.17 the type held the format.
-		a.Format = c.AttestationType
-	}
-	return a
+var attestationTypes = map[string]string{
+	"none": "none", "basic_surrogate": "self", "basic_full": "basic", "attca": "attca", "anonca": "anonca",
 }
 
-// wrapPoint wraps the bare P-256 point of a U2F registration, and leaves any other key as it is.
-func wrapPoint(key []byte) []byte {
-	if len(key) != 65 || key[0] != 4 {
-		return key
+func attestationNames(theirs store.Attestation) (format, kind string) {
+	kind = attestationTypes[theirs.Type]
+	if theirs.Format == "" && (kind == "" || kind == "none") { // Before version 0.17 the type held the format.
+		return theirs.Type, kind
 	}
-	// {1 (kty): 2 (EC2), 3 (alg): -7 (ES256), -1 (crv): 1 (P-256), -2: x, -3: y}
-	return slices.Concat([]byte{0xa5, 1, 2, 3, 0x26, 0x20, 1, 0x21, 0x58, 32}, key[1:33], []byte{0x22, 0x58, 32}, key[33:])
+	return theirs.Format, kind
 }

@@ -48,19 +48,28 @@ func TestEachShapeOfCredentialIsRead(t *testing.T) {
 		change  func(*store.Record)
 	}{
 		"before tags and flags": {`"userId":"42","credential":` + untagged, packed},
-		"from a text column":    {`"userId":"42","createdAt":"2024-01-02 02:00:00.000+02","credential":` + strconv.Quote(untagged), packed},
+		"from a text column":    {`"userId":"42","credential":` + strconv.Quote(untagged), packed},
 		"old and saved again": {`"userId":"42","credential":` + resaved, func(r *store.Record) {
 			r.Attestation = store.Attestation{Format: "none", Type: "none"}
 		}},
 		"a bare U2F key": {`"userId":"42","appId":"https://example.org/u2f","credential":` + expand(untagged, point), func(r *store.Record) {
 			r.Attestation.Format, r.AppID = "packed", "https://example.org/u2f"
 		}},
-		"the owner's other members": {`"userHandle":"/wA=","rpId":"example.com","displayName":"A.","label":"Work","credentials":[` + untagged + `]`, func(r *store.Record) {
-			r.Attestation.Format, r.RPID, r.Owner.ID, r.Owner.DisplayName, r.Label = "packed", "example.com", "\xff\x00", "A.", "Work"
-		}},
+		"the owner's other members": {
+			`"userHandle":"/wA=","rpId":"example.com","displayName":"A.","label":"Work","credentials":[` + untagged + `]`,
+			func(r *store.Record) {
+				r.Attestation.Format, r.RPID, r.Label = "packed", "example.com", "Work"
+				r.Owner.ID, r.Owner.DisplayName = "\xff\x00", "A."
+			},
+		},
 		"made silently": {`"userId":"42","credential":` + strings.Replace(resaved, `Eligible":false`, `Eligible":true`, 1), func(r *store.Record) {
 			r.Attestation, r.BackupEligible, r.BackedUp = store.Attestation{Format: "none", Type: "none"}, store.Yes, store.No
 		}},
+		"in other spellings": {`"user_id":"42","credential":` + strings.Replace(untagged, "SignCount", "sign_count", 1), packed},
+		"beside a table's columns": {
+			`"userHandle":"NDI=","user_id":9,"credential_id":"\\xfbff","sign_count":8,"credential":` + untagged,
+			func(r *store.Record) { r.Attestation.Format, r.SignCount = "packed", 8 },
+		},
 		"the latest": {`"userId":"42","credential":` + latest, func(r *store.Record) {
 			r.Transports, r.AAGUID = []string{"usb"}, authdata.AAGUID{1}
 			r.UserVerified, r.BackupEligible, r.BackedUp, r.Discoverable = store.No, store.Yes, store.No, store.Yes
@@ -74,8 +83,8 @@ func TestEachShapeOfCredentialIsRead(t *testing.T) {
 			}
 			c.change(&want)
 			to := store.NewMemoryCredentials()
-			_, log := importText(t, to, expand(`{"name":" Ada","createdAt":"2024-01-02T00:00:00Z",`+c.members+"}", key))
-			assert.Empty(t, log)
+			_, log := importText(t, to, expand(`{"name":" Ada","createdAt":"2024-01-02 02:00:00.000+02",`+c.members+"}", key))
+			assert.NotContains(t, log, "line")
 			assert.Equal(t, []store.Record{want}, contents(t, to))
 		})
 	}
@@ -101,16 +110,18 @@ func TestABadOwnerOrCredentialIsNamed(t *testing.T) {
 		{`"rpId":"example.org",`, ``, "--rp-id"},
 		{`example.org`, `https://example.org`, "not a domain"},
 		{`example.org`, `example.com`, `registered under another RP ID than "example.com"`},
-		{`"userId":"42",`, ``, "WebAuthnID"},
-		{`"userId":"42"`, `"userId":"42","userHandle":"Kg"`, "WebAuthnID once"},
-		{`"42"`, `42`, "userId cannot be a JSON number"},
-		{`"42"`, `"` + strings.Repeat("4", 65) + `"`, "the user ID has 65 bytes"},
-		{`"name"`, `"createdAt":"2024-01-02 02:00:00","name"`, "not a time with a zone"},
-		{`"name":"ada",`, ``, "the name is empty"},
-		{`+/8=`, `\\x01`, `"\\x01" is not base64`},
-		{`AQAAAAAAAAAAAAAAAAAAAA==`, `AQ==`, "the AAGUID has 1 bytes"},
-		{`"signCount":7`, `"signCount":-1`, "SignCount cannot be a JSON number -1"},
-		{`KEY`, base64.StdEncoding.EncodeToString(append([]byte{4}, make([]byte, 64)...)), "key_invalid"},
+		{`"userId":"42",`, ``, `no column "userId"`},
+		{`"userId":"42"`, `"userId":"42","userHandle":"Kg"`, "differs from userId"},
+		{`"42"`, `42`, "is no JSON string"},
+		{`"42"`, `"` + strings.Repeat("4", 65) + `"`, "has 65 bytes"},
+		{`"name"`, `"createdAt":"01/02/2024","name"`, "is not a time"},
+		{`"name":"ada",`, ``, `no column "name"`},
+		{`+/8=`, strings.Repeat("0a", 16), `column "id": "0a0a`},
+		{`"signCount":7`, `"signCnt":7`, `"authenticator.signCnt" is not known, and may stand for signCount`},
+		{`"userId":"42"`, `"userId":"42","webauthn_id":"Kg"`, "may stand for passkeyHandle"},
+		{`AQAAAAAAAAAAAAAAAAAAAA==`, `AQ==`, "is not an AAGUID"},
+		{`"signCount":7`, `"signCount":-1`, `"-1" is not a counter`},
+		{`KEY`, base64.StdEncoding.EncodeToString(append([]byte{4}, make([]byte, 64)...)), "point on its curve"},
 	} {
 		var log strings.Builder
 		im := Importer{To: store.NewMemoryCredentials(), Log: &log}

@@ -1,102 +1,188 @@
 package transfer
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/keystile/keystile/cose"
+	"github.com/keystile/keystile/internal/namekey"
 	"github.com/keystile/keystile/internal/textfile"
+	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/store"
 )
 
-// maxFaults is how many faults of the store in a row end an import. One damaged account does not.
-const maxFaults = 10
+const (
+	batchSize = 1000
+	// maxFaults is how many faults of the store in a row end an import. One damaged account does not.
+	maxFaults = 10
+)
 
-// An Importer adds the passkeys of one or more files to a store. It never replaces a passkey or
-// lowers a counter, so an import can be repeated.
+// An Importer adds the passkeys of one or more files to a store: call Read for each, and then
+// Finish. It never replaces a passkey or lowers a counter, so an import can be repeated.
 type Importer struct {
 	To store.Credentials
-	// Log gets the progress, and a line for each passkey that fails.
+	// Log gets the progress, notes on how a file is read, and a line for each passkey that fails.
 	Log io.Writer
-	// RPID is for go-webauthn lines that name none.
+	// RPID is for rows that name none.
 	RPID        string
 	MaxPasskeys int
 	COSE        cose.Options
+	// NameKey is the server's rule for names. Nil is [store.NameKey].
+	NameKey func(name string) string
+	// UnknownHandles marks each passkey that comes without a handle of its own.
+	UnknownHandles bool
+	// DryRun only reads the store.
+	DryRun bool
 
-	Counts
-	faults int
+	Summary
+	batch []*entry
+	// waiting are exported accounts whose name looks like that of an account in the store.
+	waiting []*entry
+	view    view
+	faults  int
 }
 
-// Counts says what became of the passkeys so far. A line that cannot be read counts as one.
-type Counts struct {
-	Imported int
-	// Advanced were there already, from before a sign-in.
-	Advanced int
-	// Skipped were there already.
-	Skipped int
-	Failed  int
-}
+// An entry is one passkey on its way into the store, or the fault of a line.
+type entry struct {
+	file      string
+	line      int
+	record    store.Record
+	algorithm cose.Algorithm
+	// nameKeys are all the keys under which an account of this name may be stored.
+	nameKeys []string
+	// restored marks a record that brought its name key along. It may wait, once, for [Importer.Finish].
+	restored, mayWait bool
 
-func (c Counts) String() string {
-	return fmt.Sprintf("%d imported, %d already there, %d counters advanced, %d failed", c.Imported, c.Skipped, c.Advanced, c.Failed)
+	action action
+	usage  store.Usage
+	err    error
+	// storeFailed says that err is the store's fault, and not the line's.
+	storeFailed bool
 }
 
 // Read imports a file, which the log calls name. A bad line is no error: it is logged and counted.
 func (im *Importer) Read(ctx context.Context, name string, r io.Reader) error {
-	for value, err := range textfile.Values(r) {
+	f := &file{Importer: im, name: name, told: map[string]bool{}}
+	var unreadable, stopped error
+	f.rows(r, func(fields []field, json []byte, err error) bool {
 		if bad, ok := errors.AsType[*textfile.LineError](err); ok {
-			im.done(name, bad.Line, bad.Err)
-			continue
+			f.add(store.Record{}, bad.Err)
+		} else if err != nil {
+			unreadable = fmt.Errorf("%s: %w", name, err)
+		} else {
+			f.readRow(fields, json)
 		}
-		if err != nil {
-			return fmt.Errorf("%s: %w", name, err)
+		if len(im.batch) >= batchSize {
+			stopped = im.flush(ctx)
 		}
-		for record, err := range records(value.JSON, im.RPID) {
-			if err == nil {
-				err = im.add(ctx, record)
-			}
-			im.done(name, value.Line, err)
-			if im.faults >= maxFaults {
-				return fmt.Errorf("stopped at line %d of %s, because the store keeps failing; repeat the import when it works", value.Line, name)
-			}
+		return unreadable == nil && stopped == nil
+	})
+	return errors.Join(stopped, im.flush(ctx), unreadable)
+}
+
+// Finish settles the exported accounts whose names look like another's. An earlier rule for names
+// told more of them apart, so a store may rightly have both. They are imported if the other account
+// has turned up in the input too, and are conflicts if not.
+func (im *Importer) Finish(ctx context.Context) error {
+	for batch := range slices.Chunk(im.waiting, batchSize) {
+		for _, e := range batch {
+			e.mayWait = false
+		}
+		im.batch = batch
+		if err := im.flush(ctx); err != nil {
+			return err
 		}
 	}
+	im.waiting = nil
 	return nil
 }
 
-// done ends the work on one passkey.
-func (im *Importer) done(name string, line int, err error) {
+// add puts a passkey, or the reason why there is none, in the batch.
+func (f *file) add(r store.Record, err error) {
+	e := &entry{file: f.name, line: f.line, record: r, err: err}
+	if f.batch = append(f.batch, e); err == nil {
+		e.err = f.prepare(e)
+	}
+}
+
+func (f *file) prepare(e *entry) error {
+	rule, owner := f.NameKey, &e.record.Owner
+	if rule == nil {
+		rule = store.NameKey
+	}
+	e.nameKeys = namekey.Keys(owner.Name, rule)
+	if e.restored = owner.NameKey != ""; !e.restored {
+		if owner.NameKey = rule(owner.Name); owner.NameKey == "" {
+			return fmt.Errorf("column %q: %s shows nothing: give the name that the owner signs in with", colName, reject.Quote(owner.Name))
+		}
+	} else if !slices.Contains(e.nameKeys, owner.NameKey) {
+		f.note(`a "nameKey" is not what this build makes of the name, so only a server with the same rule for names will find it; ` +
+			"leave it out to have it made anew")
+		e.nameKeys = append(e.nameKeys, owner.NameKey)
+	}
+	e.mayWait = e.restored
+	if err := e.record.Validate(); err != nil {
+		return err
+	}
+	key, err := cose.ParseNewKey(e.record.PublicKey, f.COSE)
 	if err != nil {
+		return fmt.Errorf("column %q of %s: %w", colPublicKey, describe(e.record), err)
+	}
+	e.algorithm = key.Algorithm()
+	return nil
+}
+
+// flush brings the batch into the store, and reports on each of its entries in order.
+func (im *Importer) flush(ctx context.Context) error {
+	batch := im.batch
+	if im.batch = nil; len(batch) == 0 {
+		return nil
+	}
+	merged := im.mergeAll(ctx, batch)
+	var stopped error
+	for _, e := range batch {
+		if !merged && stopped == nil && e.err == nil {
+			im.mergeOne(ctx, e, true)
+		}
+		// After a stop, what a batch has written is still counted.
+		if stopped == nil || merged && e.err == nil {
+			im.report(e)
+		}
+		if stopped == nil && e.storeFailed && (im.faults >= maxFaults || ctx.Err() != nil) {
+			stopped = fmt.Errorf("stopped at line %d of %s, because %s", e.line, e.file, reasonToStop(ctx))
+		}
+	}
+	return stopped
+}
+
+func reasonToStop(ctx context.Context) string {
+	if ctx.Err() != nil {
+		return "it was interrupted; repeat the import to finish it"
+	}
+	return "the store keeps failing; repeat the import when it works"
+}
+
+func (im *Importer) report(e *entry) {
+	switch {
+	case e.storeFailed:
+		im.faults++
+	case e.action != none:
+		im.faults = 0
+	}
+	switch {
+	case e.err != nil:
 		im.Failed++
-		fmt.Fprintf(im.Log, "%s: line %d: %v\n", name, line, err)
+		fmt.Fprintf(im.Log, "%s: line %d: %v\n", e.file, e.line, e.err)
+	case e.action == wait:
+		im.waiting = append(im.waiting, e)
+		return
+	default:
+		im.count(e)
 	}
 	if (im.Imported+im.Advanced+im.Skipped+im.Failed)%progressEvery == 0 {
 		fmt.Fprintf(im.Log, "so far: %v\n", im.Counts)
 	}
-}
-
-func (im *Importer) add(ctx context.Context, r store.Record) error {
-	if err := r.Validate(); err != nil {
-		return err
-	}
-	if _, err := cose.ParseNewKey(r.PublicKey, im.COSE); err != nil {
-		return fmt.Errorf("the public key of %s: %w", describe(r), err)
-	}
-	err := im.merge(ctx, r)
-	if errors.Is(err, store.ErrDuplicate) { // Another import added it meanwhile.
-		err = im.merge(ctx, r)
-	}
-	switch {
-	case errors.Is(err, store.ErrNameTaken):
-		err = conflict(r, "the name belongs to an account with another user ID")
-	case errors.Is(err, store.ErrTooMany):
-		err = conflict(r, "the account has %d passkeys already; see --max-passkeys", cmp.Or(im.MaxPasskeys, store.DefaultMaxPasskeys))
-	}
-	if im.faults++; err == nil || errors.Is(err, errConflict) {
-		im.faults = 0
-	}
-	return err
 }

@@ -1,90 +1,99 @@
 package transfer
 
 import (
-	"bytes"
-	"cmp"
 	"context"
-	"encoding/base64"
 	"errors"
-	"fmt"
+	"slices"
 
-	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/store"
 )
 
-var errConflict = errors.New("conflict")
-
-func conflict(r store.Record, format string, args ...any) error {
-	return fmt.Errorf("%w: %s: %s", errConflict, describe(r), fmt.Sprintf(format, args...))
+// mergeAll brings a batch into the store with a few calls. It reports false, and has done nothing,
+// if the store has no batches or cannot read one of the records that bear on this one.
+func (im *Importer) mergeAll(ctx context.Context, batch []*entry) bool {
+	batches, ok := im.To.(store.Batches)
+	entries := slices.DeleteFunc(slices.Clone(batch), func(e *entry) bool { return e.err != nil })
+	if im.forget(); !ok || len(entries) == 0 || im.view.loadAll(ctx, batches, entries) != nil {
+		return false
+	}
+	var insertions []store.Insertion
+	for _, e := range entries {
+		if im.decide(e); e.err == nil && e.action == insert {
+			insertions = append(insertions, im.insertion(e))
+		}
+	}
+	if im.DryRun {
+		return true
+	}
+	var answers []error
+	if len(insertions) > 0 {
+		answers = batches.InsertBatch(ctx, insertions)
+	}
+	faults := 0
+	for _, e := range entries {
+		switch {
+		case e.err != nil:
+		case e.action == insert:
+			im.inserted(ctx, e, answers[0], true)
+			answers = answers[1:]
+		case e.action == advance && faults >= maxFaults:
+			e.err, e.storeFailed = errors.New("the store keeps failing"), true
+		case e.action == advance:
+			if im.use(ctx, e); e.storeFailed {
+				faults++
+			} else {
+				faults = 0
+			}
+		}
+	}
+	return true
 }
 
-func describe(r store.Record) string {
-	return fmt.Sprintf("passkey %s of %s", reject.Quote(base64.RawURLEncoding.EncodeToString(r.ID)), reject.Quote(r.Owner.Name))
+// mergeOne brings one passkey into the store, with the calls that every store has.
+func (im *Importer) mergeOne(ctx context.Context, e *entry, mayRetry bool) {
+	im.forget()
+	if e.err = im.view.loadOne(ctx, im.To, e); e.err != nil {
+		e.storeFailed = true
+		return
+	}
+	switch im.decide(e); {
+	case e.err != nil || im.DryRun:
+	case e.action == insert:
+		im.inserted(ctx, e, im.To.Insert(ctx, im.insertion(e)), mayRetry)
+	case e.action == advance:
+		im.use(ctx, e)
+	}
 }
 
-// merge brings one valid record into the store, and counts it unless it fails.
-func (im *Importer) merge(ctx context.Context, r store.Record) error {
-	stored, err := im.To.Get(ctx, r.RPID, r.ID)
-	switch {
-	case errors.Is(err, store.ErrNotFound):
-		return im.insert(ctx, r)
-	case err != nil:
-		return err
-	case stored.Owner.ID != r.Owner.ID:
-		return conflict(r, "the credential ID belongs to the user ID %s", reject.Quote(stored.Owner.ID))
-	case !bytes.Equal(stored.PublicKey, r.PublicKey):
-		return conflict(r, "the credential ID is stored with another public key")
-	case r.SignCount > stored.SignCount || (r.SignCount == stored.SignCount && confirms(r, stored)):
-		return im.advance(ctx, stored, r)
+// forget drops the view, which the store has caught up with.
+func (im *Importer) forget() {
+	if !im.DryRun {
+		im.view = view{}
 	}
-	im.Skipped++
-	return nil
 }
 
-// confirms reports whether the passkey's user verification has been confirmed since it was stored.
-func confirms(r, stored store.Record) bool {
-	return r.UserVerified == store.Yes && stored.UserVerified == store.No
+func (im *Importer) insertion(e *entry) store.Insertion {
+	return store.Insertion{Record: e.record, MaxPasskeys: im.MaxPasskeys}
 }
 
-// insert lets a passkey join an account only under the account's name. Two systems can each have a
-// user 42, and one's passkey must not open the other's account.
-func (im *Importer) insert(ctx context.Context, r store.Record) error {
-	held, err := im.To.List(ctx, store.Query{RPID: r.RPID, UserID: r.Owner.ID})
-	if err != nil {
-		return err
+// inserted takes the store's answer. A refusal means that somebody else has written since the view
+// was read, so a second look finds what to say.
+func (im *Importer) inserted(ctx context.Context, e *entry, answer error, mayRetry bool) {
+	refused := errors.Is(answer, store.ErrDuplicate) || errors.Is(answer, store.ErrNameTaken) || errors.Is(answer, store.ErrTooMany)
+	if refused && mayRetry {
+		im.mergeOne(ctx, e, false)
+		return
 	}
-	if len(held) > 0 && held[0].Owner.NameKey != r.Owner.NameKey && held[0].Owner.Name != r.Owner.Name {
-		return conflict(r, "the user ID %s belongs to %s", reject.Quote(r.Owner.ID), reject.Quote(held[0].Owner.Name))
-	}
-	if err := im.To.Insert(ctx, store.Insertion{Record: r, MaxPasskeys: im.MaxPasskeys}); err != nil {
-		return err
-	}
-	im.Imported++
-	return nil
+	e.err, e.storeFailed = answer, answer != nil && !refused
 }
 
-// advance takes over the sign-ins that the source has seen since an earlier import.
-func (im *Importer) advance(ctx context.Context, stored, r store.Record) error {
-	usage := store.Usage{
-		Ref:            store.Ref{RPID: r.RPID, UserID: r.Owner.ID, ID: r.ID},
-		SignCount:      r.SignCount,
-		BackupEligible: cmp.Or(r.BackupEligible, stored.BackupEligible),
-		BackedUp:       cmp.Or(r.BackedUp, stored.BackedUp),
-		At:             stored.LastUsedAt,
-
-		AllowStale:          r.SignCount == stored.SignCount,
-		ConfirmVerification: confirms(r, stored),
-	}
-	if r.LastUsedAt.After(usage.At) {
-		usage.At = r.LastUsedAt
-	}
-	switch err := im.To.Use(ctx, usage); {
+func (im *Importer) use(ctx context.Context, e *entry) {
+	switch err := im.To.Use(ctx, e.usage); {
 	case errors.Is(err, store.ErrStaleCounter): // A sign-in was faster.
-		im.Skipped++
+		e.action = skip
+	case errors.Is(err, store.ErrHandleMismatch):
+		e.err = conflict(e.record, otherHandle)
 	case err != nil:
-		return err
-	default:
-		im.Advanced++
+		e.err, e.storeFailed = err, true
 	}
-	return nil
 }

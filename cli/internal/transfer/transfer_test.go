@@ -21,7 +21,7 @@ import (
 
 const rpID = "example.org"
 
-func newKey(t *testing.T) []byte {
+func newKey(t testing.TB) []byte {
 	_, c, err := new(testvectors.Authenticator).Register(rpID, []byte("challenge"), []byte("user"))
 	require.NoError(t, err)
 	return c.PublicKey
@@ -44,6 +44,7 @@ func importText(t *testing.T, to store.Credentials, text string) (Counts, string
 	var log strings.Builder
 	im := Importer{To: to, Log: &log, RPID: rpID, MaxPasskeys: 2}
 	require.NoError(t, im.Read(t.Context(), "in", strings.NewReader(text)))
+	require.NoError(t, im.Finish(t.Context()))
 	return im.Counts, log.String()
 }
 
@@ -101,7 +102,8 @@ func TestARepeatedImportOnlyRaisesCounters(t *testing.T) {
 	r.BackupEligible, r.BackedUp, r.LastUsedAt = store.Yes, store.No, time.Unix(2e9, 0).UTC()
 	importText(t, to, lines(t, r))
 	again := r
-	again.Owner.Name, again.Label, again.BackupEligible, again.LastUsedAt = "renamed since", "other", store.Unknown, time.Time{}
+	again.Owner.Name, again.Owner.NameKey = "renamed", "renamed"
+	again.Label, again.BackupEligible, again.LastUsedAt = "other", store.Unknown, time.Time{}
 	for _, step := range []struct {
 		count, stored uint32
 		want          Counts
@@ -121,20 +123,23 @@ func TestABadLineIsNamedAndTheRestImported(t *testing.T) {
 		change(&r)
 		return lines(t, r)
 	}
-	good := lines(t, newRecord(key, "eve", "e"))
+	good, offCurve := lines(t, newRecord(key, "eve", "e")), bytes.Clone(key)
+	offCurve[len(key)-1]++
 	for message, line := range map[string]string{
 		`conflict: passkey "YQ" of "eve": the credential ID belongs to the user ID "ada"`: lines(t, newRecord(key, "eve", "a")),
 		"stored with another public key":                      lines(t, newRecord(newKey(t), "ada", "a")),
-		"the name belongs to an account with another user ID": changed("eve", "e", func(r *store.Record) { r.Owner.NameKey = "ada" }),
+		"the name belongs to an account with another user ID": changed("eve", "e", func(r *store.Record) { r.Owner.Name, r.Owner.NameKey = "Ada", "ada" }),
 		`of "eve\x1b": the user ID "ada" belongs to "ada"`:    changed("eve\x1b", "e", func(r *store.Record) { r.Owner.ID = "ada" }),
 		"has 2 passkeys already; see --max-passkeys":          lines(t, newRecord(key, "ada", "third")),
-		"key_invalid":             changed("eve", "e", func(r *store.Record) { r.PublicKey = append(bytes.Clone(key[:len(key)-1]), ^key[len(key)-1]) }),
-		"newer keystile":          strings.Replace(good, `"version":1`, `"version":2`, 1),
-		"the RP ID is empty":      strings.Replace(good, rpID, "", 1),
-		"save the file as UTF-8":  strings.Replace(good, "eve", "\xe8ve", 1),
-		"line 3":                  good[:40] + "\n",
-		"neither an exported":     "{}\n",
-		"cannot be a JSON number": "7\n",
+		"key_invalid":              changed("eve", "e", func(r *store.Record) { r.PublicKey = offCurve }),
+		"newer keystile":           strings.Replace(good, `"version":1`, `"version":2`, 1),
+		"is not a domain":          strings.Replace(good, rpID, "https://"+rpID, 1),
+		"could be hex or base64":   strings.Replace(good, `"ZQ"`, `"`+strings.Repeat("0a", 16)+`"`, 1),
+		"both give signCount":      strings.Replace(good, `"signCount"`, `"sign_count":9,"signCount"`, 1),
+		"save the file as UTF-8":   strings.Replace(good, "eve", "\xe8ve", 1),
+		"line 3":                   good[:40] + "\n",
+		`no column "credentialId"`: "{}\n",
+		"not a JSON object":        "7\n",
 	} {
 		t.Run(message, func(t *testing.T) {
 			to := store.NewMemoryCredentials()
@@ -158,7 +163,10 @@ func TestHowAFileWasSavedDoesNotMatter(t *testing.T) {
 	for _, unit := range utf16.Encode([]rune("\ufeff" + plain)) {
 		wide = append(wide, byte(unit), byte(unit>>8))
 	}
-	for _, text := range []string{"\ufeff" + plain, string(wide), strings.ReplaceAll(plain, "\n", "\r\n\r\n"), strings.TrimSpace(plain), string(array)} {
+	for _, text := range []string{
+		"\ufeff" + plain, string(wide), strings.ReplaceAll(plain, "\n", "\r\n\r\n"), strings.ReplaceAll(plain, "\n", "\r"),
+		strings.TrimSpace(plain), "\n \t" + string(array),
+	} {
 		to := store.NewMemoryCredentials()
 		_, log := importText(t, to, text)
 		assert.Empty(t, log)

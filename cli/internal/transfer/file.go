@@ -1,0 +1,177 @@
+package transfer
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/keystile/keystile/cli/internal/transfer/table"
+	"github.com/keystile/keystile/internal/textfile"
+	"github.com/keystile/keystile/store"
+)
+
+// maxRemarks bounds the notes and unused names of one file, whose every line may have new ones.
+const maxRemarks = 200
+
+// A file is one input while it is read.
+type file struct {
+	*Importer
+	name string
+	line int
+	// told has the notes and the unused names that the log has had.
+	told map[string]bool
+}
+
+// rows yields the fields of each row, be the file JSON or a table, and sets f.line. A bad row comes
+// with a [*textfile.LineError].
+func (f *file) rows(r io.Reader, yield func(fields []field, json []byte, err error) bool) {
+	head := &recorder{from: r, kept: new(bytes.Buffer)}
+	t, err := table.Open(head, isColumn)
+	read := head.kept
+	switch head.kept = nil; {
+	case errors.Is(err, io.EOF):
+	case errors.Is(err, table.ErrJSON):
+		f.jsonRows(io.MultiReader(read, r), yield)
+	case errors.Is(err, table.ErrNoHeader):
+		yield(nil, nil, errors.New("line 1: it is not JSON, and no line names columns such as userId, name, credentialId "+
+			"and publicKey: dump the table with its header"))
+	case err != nil:
+		yield(nil, nil, err)
+	default:
+		f.tableRows(t, yield)
+	}
+}
+
+// A recorder keeps what is read while it is not yet known who should read it.
+type recorder struct {
+	from io.Reader
+	kept *bytes.Buffer
+}
+
+func (r *recorder) Read(p []byte) (int, error) {
+	n, err := r.from.Read(p)
+	if r.kept != nil {
+		r.kept.Write(p[:n])
+	}
+	return n, err
+}
+
+func (f *file) jsonRows(r io.Reader, yield func([]field, []byte, error) bool) {
+	for value, err := range textfile.Values(r) {
+		var fields []field
+		if f.line = value.Line; err == nil {
+			if fields, err = membersOf(value.JSON); err != nil {
+				err = &textfile.LineError{Line: value.Line, Err: err}
+			}
+		}
+		if !yield(fields, value.JSON, err) {
+			return
+		}
+	}
+}
+
+func (f *file) tableRows(t *table.Table, yield func([]field, []byte, error) bool) {
+	if t.Skipped > 0 {
+		f.note(fmt.Sprintf("the text above the header is not used (%s)", counted(t.Skipped, "line")))
+	}
+	fields := make([]field, len(t.Columns))
+	for i, name := range t.Columns {
+		fields[i] = newField(name, table.Cell{})
+	}
+	if err := f.checkRow(newRow(fields, f.note)); err != nil {
+		yield(nil, nil, fmt.Errorf("line %d: %w", t.HeaderLine, err))
+		return
+	}
+	for row, err := range t.Rows {
+		for i, cell := range row.Cells {
+			fields[i].Cell = cell
+		}
+		if f.line = row.Line; !yield(fields, nil, err) {
+			return
+		}
+	}
+}
+
+// readRow adds the passkeys of a row to the batch. json is nil for a row of a table.
+func (f *file) readRow(fields []field, json []byte) {
+	r := newRow(fields, f.note)
+	isUnused := func(name string) bool {
+		return slices.ContainsFunc(r.unused, func(unused string) bool { return strings.EqualFold(unused, name) })
+	}
+	switch {
+	case r.has(colCredential) || r.has(colCredentials):
+		f.readOwned(r)
+	case json == nil:
+		f.add(f.record(r))
+	case isUnused("version"):
+		f.add(f.exportedRecord(r, json))
+	case isUnused("authenticator") && !r.has(colSignCount):
+		f.add(store.Record{}, errors.New(`a go-webauthn credential needs its owner: write {"userId": ..., "name": ..., "credential": ...}`))
+	default:
+		f.add(f.checkedRecord(r))
+	}
+}
+
+func (f *file) checkedRecord(r *row) (store.Record, error) {
+	if err := f.checkRow(r); err != nil {
+		return store.Record{}, err
+	}
+	return f.record(r)
+}
+
+// exportedRecord reads a line that has a version. What export wrote is taken as it is. A line that
+// somebody has written in other spellings is a row like any other.
+func (f *file) exportedRecord(r *row, json []byte) (record store.Record, err error) {
+	r.unused = slices.DeleteFunc(r.unused, func(name string) bool { return strings.EqualFold(name, "version") })
+	if err = record.UnmarshalJSON(json); errors.Is(err, store.ErrNewerFormat) {
+		return record, err
+	}
+	for c, member := range r.fields {
+		if err != nil || !strings.EqualFold(member.name, string(c)) || c == colRecord {
+			return f.checkedRecord(r)
+		}
+	}
+	if err := f.checkRow(r); err != nil {
+		return record, err
+	}
+	r.native = true
+	r.rpID("")
+	// The attestation shows what an ID is, however it looks.
+	if !bytes.Contains(record.Attestation.Object, record.ID) {
+		record.ID = r.identifier(colCredentialID)
+	}
+	record.Owner.ID = cmp.Or(string(r.identifier(colUserHandle)), record.Owner.ID)
+	record.Handle = r.identifier(colPasskeyHandle)
+	record.HandleUnknown = record.HandleUnknown || f.UnknownHandles && len(record.Handle) == 0
+	record.Owner.NameKey = r.text(colNameKey)
+	return record, r.err
+}
+
+// checkRow names the columns that are not used, and checks the others.
+func (f *file) checkRow(r *row) error {
+	if err := f.checkColumns(r); err != nil {
+		return err
+	}
+	if untold := slices.DeleteFunc(slices.Clone(r.unused), func(name string) bool { return !f.isNews("column " + name) }); len(untold) > 0 {
+		fmt.Fprintf(f.Log, "%s: columns not used: %s\n", f.name, quoteAll(untold))
+	}
+	return nil
+}
+
+func (f *file) note(text string) {
+	if f.isNews(text) {
+		fmt.Fprintf(f.Log, "%s: note: %s\n", f.name, text)
+	}
+}
+
+func (f *file) isNews(remark string) bool {
+	if f.told[remark] || len(f.told) >= maxRemarks {
+		return false
+	}
+	f.told[remark] = true
+	return true
+}

@@ -1,0 +1,193 @@
+package transfer
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/keystile/keystile/store"
+)
+
+// batching gives a store batches, and counts its calls. Get and List show that they were not used.
+type batching struct {
+	store.Credentials
+	calls int
+	// meanwhile runs between the reading and the writing of a batch.
+	meanwhile func()
+	fault     error
+}
+
+func (b *batching) Get(ctx context.Context, rpID string, id []byte) (store.Record, error) {
+	b.calls++
+	return b.Credentials.Get(ctx, rpID, id)
+}
+
+func (b *batching) Related(ctx context.Context, records []store.Record) (related []store.Record, _ error) {
+	b.calls++
+	for _, r := range records {
+		if stored, err := b.Credentials.Get(ctx, r.RPID, r.ID); err == nil {
+			related = append(related, stored)
+		}
+		byID, _ := b.List(ctx, store.Query{RPID: r.RPID, UserID: r.Owner.ID})
+		byName, _ := b.List(ctx, store.Query{RPID: r.RPID, NameKey: r.Owner.NameKey})
+		related = append(append(related, byID...), byName...)
+	}
+	return related, nil
+}
+
+func (b *batching) InsertBatch(ctx context.Context, batch []store.Insertion) (answers []error) {
+	if b.calls++; b.meanwhile != nil {
+		b.meanwhile()
+	}
+	if b.fault != nil {
+		return slices.Repeat([]error{b.fault}, len(batch))
+	}
+	for _, in := range batch {
+		answers = append(answers, b.Insert(ctx, in))
+	}
+	return answers
+}
+
+// importEachWay imports with and without batches, each after a dry run, and demands the same of all four.
+func importEachWay(t *testing.T, held []store.Record, text string) (Counts, string, []store.Record) {
+	t.Helper()
+	var reports []string
+	var im Importer
+	for _, to := range []store.Credentials{store.NewMemoryCredentials(), &batching{Credentials: store.NewMemoryCredentials()}} {
+		for _, r := range held {
+			require.NoError(t, to.Insert(t.Context(), store.Insertion{Record: r}))
+		}
+		for _, dryRun := range []bool{true, false} {
+			require.ElementsMatch(t, held, contents(t, to))
+			var log strings.Builder
+			im = Importer{To: to, Log: &log, RPID: rpID, MaxPasskeys: 2, DryRun: dryRun}
+			require.NoError(t, im.Read(t.Context(), "in", strings.NewReader(text)))
+			require.NoError(t, im.Finish(t.Context()))
+			reports = append(reports, log.String()+im.String())
+			require.Equal(t, reports[0], reports[len(reports)-1])
+		}
+	}
+	return im.Counts, reports[0], contents(t, im.To)
+}
+
+func TestRowsConflictWithEarlierOnesInAnyBatch(t *testing.T) {
+	key := newKey(t)
+	later, impostor := newRecord(key, "ada", "a"), newRecord(key, "eve", "e")
+	later.SignCount, impostor.Owner.ID = 9, "ada"
+	first := lines(t, newRecord(key, "ada", "a"), newRecord(key, "ada", "b"))
+	rest := lines(t, later, later, impostor, newRecord(key, "ada", "third"), newRecord(key, "bob", "a"))
+	for _, gap := range []int{0, batchSize} {
+		var between []store.Record
+		for i := range gap {
+			between = append(between, newRecord(key, strconv.Itoa(i), strconv.Itoa(i)))
+		}
+		counts, _, _ := importEachWay(t, nil, first+lines(t, between...)+rest)
+		assert.Equal(t, Counts{Imported: 2 + gap, Advanced: 1, Skipped: 1, Failed: 3}, counts)
+	}
+}
+
+func TestTheSummaryCountsWhatTheOldSystemWould(t *testing.T) {
+	key := newKey(t)
+	own, unknown := newRecord(key, "ada", "b"), newRecord(key, "bob", "c")
+	own.Handle, unknown.HandleUnknown = []byte{1}, true
+	_, report, _ := importEachWay(t, []store.Record{own, newRecord(key, "other", "o")}, lines(t, newRecord(key, "ada", "a"), own, unknown))
+	assert.Equal(t, `2 accounts, 3 passkeys
+RP IDs: 3 example.org
+algorithms: 3 ES256
+1 handles unknown, 1 the passkey's own, 1 the owner's ID
+2 imported, 1 already there, 0 counters advanced, 0 failed`, report)
+}
+
+func TestNamesThatLookAlikeAreOneUnlessAnExportHasBoth(t *testing.T) {
+	key := newKey(t)
+	// Their keys are those of an earlier rule, which only folded letter case.
+	plain, wide := newRecord(key, "ada", "a"), newRecord(key, "ａda", "w")
+	row := func(userID, name string) string {
+		return "userId,name,credentialId,publicKey,counter\n" + userID + "," + name + ",AQ," + toStd(key) + ",0\n"
+	}
+	for rule, c := range map[string]struct {
+		held []store.Record
+		text string
+		want Counts
+	}{
+		"an export":                   {nil, lines(t, plain, wide), Counts{Imported: 2}},
+		"in the other order":          {nil, lines(t, wide, plain), Counts{Imported: 2}},
+		"again after a kill":          {[]store.Record{plain}, lines(t, wide, plain), Counts{Imported: 1, Skipped: 1}},
+		"a stranger's export":         {[]store.Record{plain}, lines(t, wide), Counts{Failed: 1}},
+		"a row, under today's key":    {[]store.Record{plain}, row("7", "ａda"), Counts{Failed: 1}},
+		"a row, under an earlier key": {[]store.Record{wide}, row("7", "Ａda"), Counts{Failed: 1}},
+		"a row of the same account":   {[]store.Record{wide}, row("ａda", "Ａda"), Counts{Imported: 1}},
+	} {
+		counts, report, _ := importEachWay(t, c.held, c.text)
+		assert.Equal(t, c.want, counts, "%s: %s", rule, report)
+	}
+}
+
+func TestTheBuildsRuleMakesTheKeysOfNames(t *testing.T) {
+	got, _ := importRow(t, Importer{NameKey: strings.ToUpper}, newKey(t), nil)
+	require.Len(t, got, 1)
+	assert.Equal(t, "ADA", got[0].Owner.NameKey)
+}
+
+func TestARepeatedImportReplacesNoHandle(t *testing.T) {
+	plain := newRecord(newKey(t), "ada", "a")
+	own, other, unknown, used := plain, plain, plain, plain
+	own.Handle, other.Handle, unknown.HandleUnknown, used.LastUsedAt = []byte{1}, []byte{2}, true, time.Unix(2e9, 0).UTC()
+	for rule, c := range map[string]struct {
+		stored, line, after store.Record
+		want                Counts
+	}{
+		"a sign-in has fixed it":       {own, unknown, own, Counts{Skipped: 1}},
+		"fixed as the owner's ID":      {used, unknown, used, Counts{Skipped: 1}},
+		"the flag is forgotten":        {unknown, plain, unknown, Counts{Skipped: 1}},
+		"the flag was forgotten":       {plain, unknown, plain, Counts{Failed: 1}},
+		"the column was forgotten":     {plain, own, plain, Counts{Failed: 1}},
+		"the source has learnt it":     {unknown, own, own, Counts{Advanced: 1}},
+		"the source has another there": {own, other, own, Counts{Failed: 1}},
+	} {
+		counts, _, after := importEachWay(t, []store.Record{c.stored}, lines(t, c.line))
+		assert.Equal(t, c.want, counts, rule)
+		assert.Equal(t, []store.Record{c.after}, after, rule)
+	}
+}
+
+func TestABatchTakesTwoCallsAndIsThenForgotten(t *testing.T) {
+	key, to := newKey(t), &batching{Credentials: store.NewMemoryCredentials()}
+	var records []store.Record
+	for i := range 2*batchSize + 1 {
+		records = append(records, newRecord(key, strconv.Itoa(i/2), strconv.Itoa(i)))
+	}
+	im := Importer{To: to, Log: new(strings.Builder)}
+	require.NoError(t, im.Read(t.Context(), "in", strings.NewReader(lines(t, records...))))
+	assert.Equal(t, Counts{Imported: len(records)}, im.Counts)
+	assert.Equal(t, 6, to.calls)
+	assert.Len(t, im.view.passkeys, 1)
+}
+
+func TestAnotherWriterIsNoFault(t *testing.T) {
+	key, to := newKey(t), &batching{Credentials: store.NewMemoryCredentials()}
+	ada, bob, namesake := newRecord(key, "ada", "a"), newRecord(key, "bob", "b"), newRecord(key, "bob", "n")
+	namesake.Owner.ID = "7"
+	to.meanwhile = func() { importText(t, to.Credentials, lines(t, ada, namesake)) }
+	counts, log := importText(t, to, lines(t, ada, bob))
+	assert.Equal(t, Counts{Skipped: 1, Failed: 1}, counts)
+	assert.Contains(t, log, `line 2: conflict: passkey "Yg" of "bob": the name belongs to an account with another user ID, "7"`)
+}
+
+func TestABatchThatFailsStopsTheImport(t *testing.T) {
+	key, to := newKey(t), &batching{Credentials: store.NewMemoryCredentials(), fault: errors.New("the disk is full")}
+	var records []store.Record
+	for i := range 2 * maxFaults {
+		records = append(records, newRecord(key, strconv.Itoa(i), strconv.Itoa(i)))
+	}
+	im := Importer{To: to, Log: new(strings.Builder)}
+	assert.ErrorContains(t, im.Read(t.Context(), "in", strings.NewReader(lines(t, records...))), "stopped at line 10 of in")
+	assert.Equal(t, Counts{Failed: maxFaults}, im.Counts)
+}

@@ -1,0 +1,134 @@
+package transfer
+
+import (
+	"regexp"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/keystile/keystile/store"
+)
+
+// mangledPattern is what a spreadsheet makes of a long number, and of text that it takes for a formula.
+var mangledPattern = regexp.MustCompile(`^(\d([.,]\d+)?[eE]\+\d+|\d+\.0+|#(N/A|NAME\?|[A-Z/0]+!))$`)
+
+// identity returns a column by which an account is found. Unlike a label, it must be exactly right.
+func (r *row) identity(c column) string {
+	f := r.fields[c]
+	switch {
+	case f.Null && f.Text == "NULL":
+		r.fail(c, "it is NULL: give each passkey its owner's %s, in quotes if it is that word", c)
+	case f.isEmpty() || strings.TrimSpace(f.Text) == "" && c == colName:
+		r.fail(c, "it is empty: give each passkey its owner's %s", c)
+	case r.native:
+	case f.Literal != "":
+		r.refuse(c, "may be %+.100q, for the file does not show whether it has escapes: dump the table as CSV", f.Literal)
+	case mangledPattern.MatchString(f.Text) && f.spelling == unstated:
+		r.refuse(c, "has been changed by a spreadsheet: dump the column again, as text")
+	case utf8.ValidString(f.Text) && strings.ContainsRune(f.Text, utf8.RuneError):
+		r.refuse(c, "has lost a letter to a wrong character set: dump the table again, in UTF-8")
+	}
+	return r.text(c)
+}
+
+func (r *row) name() string {
+	name := r.identity(colName)
+	if r.isMarkedBytes(name) {
+		r.refuse(colName, "is bytes, which nobody would type: dump the column as text")
+	}
+	return name
+}
+
+// isMarkedBytes tells hex from text that starts with 0x, such as a wallet's address, by how the dump
+// writes the key.
+func (r *row) isMarkedBytes(text string) bool {
+	digits, marked := cutHexMark(text)
+	sameMark := text != "" && strings.HasPrefix(r.value(colPublicKey), text[:1])
+	return marked && digits != "" && isHex(digits) && (text[0] == '\\' || r.keySpelling == markedHex && sameMark)
+}
+
+// ownerID returns the account's ID. isHandle says that the passkey is taken to hold it as its handle.
+func (r *row) ownerID(isHandle bool) string {
+	asBytes := string(r.identifier(colUserHandle))
+	if asBytes != "" && r.fields[colUserID].isEmpty() {
+		return asBytes
+	}
+	if !r.has(colUserID) {
+		r.fail(colUserHandle, "it is empty: give each passkey its owner's ID")
+	}
+	id := r.userID(isHandle && asBytes == "")
+	if asBytes != "" && asBytes != id {
+		r.fail(colUserHandle, "it differs from userId, and both give the owner's ID: "+
+			"if it is the handle that the passkey holds, name it passkeyHandle")
+	}
+	return id
+}
+
+func (r *row) userID(isHandle bool) string {
+	f := r.fields[colUserID]
+	if !f.isEmpty() && f.spelling != asText && (f.spelling != unstated || r.isMarkedBytes(f.Text)) {
+		return string(r.identifier(colUserID))
+	}
+	id := r.identity(colUserID)
+	switch {
+	case r.native && !f.Quoted:
+		r.refuse(colUserID, `is no JSON string: give WebAuthnID as text in "userId", or as base64 in "userHandle"`)
+	case len(id) > store.MaxUserID:
+		r.refuse(colUserID, "has %d bytes, and the limit is %d: if it is an encoded handle, name the column userHandle",
+			len(id), store.MaxUserID)
+	case f.spelling == asText:
+	case r.native:
+		if isHandle && r.looksEncoded(id) {
+			r.note(`a "userId" looks like bytes in base64 or hex, and is read as text; for bytes, name it "userHandle"`)
+		}
+	case isNullWord(id), !f.Quoted && strings.ContainsAny(id[:min(len(id), 1)], "[{") && strings.ContainsAny(id, ",:"):
+		r.refuse(colUserID, "is no user's ID: give it as text, or as bytes in a column userHandle")
+	case id != strings.TrimSpace(id) || strings.ContainsFunc(id, unicode.IsControl):
+		r.refuse(colUserID, "has padding or raw bytes: trim it, or give it as hex with 0x in a column userHandle")
+	case isHandle && r.looksEncoded(id):
+		r.refuse(colUserID, "looks like an encoded user handle: name the column userHandle if the passkey holds the bytes "+
+			"that it stands for, or userIdText if it holds this very text")
+	}
+	return id
+}
+
+// looksEncoded reports an ID with the form that handles have in base64 or hex. The IDs that
+// applications make have other lengths or letters.
+func (r *row) looksEncoded(id string) bool {
+	if digits, marked := cutHexMark(id); marked {
+		return digits != ""
+	}
+	if spellingOf(id) == bareHex {
+		// It is a number, or text such as a UUID without its hyphens, unless the key is in the same hex.
+		inKeysHex := r.keySpelling == bareHex && isHex(id+r.value(colPublicKey))
+		return inKeysHex && len(id) >= 16 && (len(id) >= 32 || id[0] == '0' || !only(id, "0123456789")) || len(id) == 64
+	}
+	decoded, err := inBase64.decode(id)
+	switch {
+	case err != nil:
+		return false
+	case strings.HasSuffix(id, "="):
+		return true
+	}
+	isPrintable := !strings.ContainsFunc(string(decoded), func(c rune) bool { return c < ' ' || c > '~' })
+	hasBothCases := id != strings.ToLower(id) && id != strings.ToUpper(id)
+	return len(id) >= 22 && hasBothCases && (len(decoded) == 16 || len(decoded) == 32 || isPrintable) && !isWords(id)
+}
+
+// isWords reports an ID of the form user_2NNEq..., whose prefix no encoder would have made.
+func isWords(id string) bool {
+	prefix, _, found := strings.Cut(strings.ReplaceAll(id, "-", "_"), "_")
+	return found && len(prefix) >= 3 && only(prefix, "abcdefghijklmnopqrstuvwxyz")
+}
+
+// discardsHandles names the system that a row comes from, if its columns are those of one that gives
+// each passkey a random handle and does not keep it.
+func (r *row) discardsHandles() (system string) {
+	if r.fields[colCredentialID].name != "credentialID" || !isDeviceType(r.fields[colBackupEligible].name) {
+		return ""
+	}
+	if r.fields[colBackupEligible].name == "deviceType" {
+		return "better-auth"
+	}
+	return "Auth.js"
+}

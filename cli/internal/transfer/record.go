@@ -1,0 +1,206 @@
+package transfer
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/sha256"
+	"fmt"
+	"time"
+
+	"github.com/keystile/keystile/authdata"
+	"github.com/keystile/keystile/internal/wire/cbor"
+	"github.com/keystile/keystile/reject"
+	"github.com/keystile/keystile/store"
+)
+
+// checkColumns finds what is wrong with a row's names, and so with every row of a table.
+func (im *Importer) checkColumns(r *row) error {
+	if err := cmp.Or(r.checkNeeded(), r.checkUnused(im.UnknownHandles)); err != nil {
+		return err
+	}
+	if im.RPID == "" && !r.has(colRPID) {
+		return fmt.Errorf("there is no RP ID: give --rp-id, or a column %q", colRPID)
+	}
+	saysHandle := im.UnknownHandles || r.has(colPasskeyHandle) || r.has(colUserHandle) || r.fields[colUserID].spelling != unstated
+	if system := r.discardsHandles(); system != "" && !saysHandle {
+		return fmt.Errorf("these are the columns of %s, which does not keep user handles: give --unknown-handles "+
+			"or, if each passkey holds its owner's ID, name that column userIdText", system)
+	}
+	return nil
+}
+
+// record makes the passkey of a row. Its name key is empty unless the row has one.
+func (im *Importer) record(r *row) (store.Record, error) {
+	record := store.Record{
+		RPID:           r.rpID(im.RPID),
+		PublicKey:      r.publicKey(), // It comes before all other bytes, to show how they are written.
+		SignCount:      parsed(r, colSignCount, parseCounter),
+		Transports:     parsed(r, colTransports, parseTransports),
+		AAGUID:         parsed(r, colAAGUID, parseAAGUID),
+		UserVerified:   parsed(r, colUserVerified, parseFlag),
+		BackupEligible: r.backupEligible(),
+		BackedUp:       parsed(r, colBackedUp, parseFlag),
+		Discoverable:   parsed(r, colDiscoverable, parseFlag),
+		AppID:          r.value(colAppID),
+		Label:          r.text(colLabel),
+		Model:          r.text(colModel),
+		CreatedAt:      r.time(colCreatedAt),
+		LastUsedAt:     r.time(colLastUsedAt),
+		Attestation: store.Attestation{
+			Format:         r.text(colFormat),
+			Type:           r.text(colType),
+			Trusted:        parsed(r, colTrusted, parseFlag) == store.Yes,
+			Object:         r.blob(colObject),
+			ClientDataJSON: r.blob(colClientData),
+		},
+	}
+	r.credential(&record)
+
+	record.Handle = r.identifier(colPasskeyHandle)
+	record.HandleUnknown = len(record.Handle) == 0 && (im.UnknownHandles || parsed(r, colHandleUnknown, parseFlag) == store.Yes)
+	record.Owner = store.Account{
+		ID:          r.ownerID(len(record.Handle) == 0 && !record.HandleUnknown),
+		Name:        r.name(),
+		DisplayName: r.text(colDisplayName),
+		NameKey:     r.text(colNameKey),
+	}
+	r.checkSizes(record)
+	return record, r.err
+}
+
+func (r *row) checkSizes(record store.Record) {
+	for _, size := range []struct {
+		column      column
+		have, limit int
+	}{
+		{colCredentialID, len(record.ID), authdata.MaxCredentialID},
+		{colPasskeyHandle, len(record.Handle), store.MaxUserID},
+		{colUserHandle, len(record.Owner.ID), store.MaxUserID},
+		{colName, len(record.Owner.Name), store.MaxName},
+		{colDisplayName, len(record.Owner.DisplayName), store.MaxName},
+		{colLabel, len(record.Label), store.MaxName},
+	} {
+		if size.have > size.limit {
+			r.fail(size.column, "it has %d bytes, and the limit is %d: shorten text, and encode bytes only once", size.have, size.limit)
+		}
+	}
+}
+
+func (r *row) rpID(fallback string) string {
+	id := cmp.Or(r.value(colRPID), fallback)
+	if id == "" {
+		r.fail(colRPID, "it is empty: fill it, or give --rp-id")
+	} else if err := CheckRPID(id); err != nil {
+		r.refuse(colRPID, "%w", err)
+	}
+	return id
+}
+
+// backupEligible passes over a device type such as "platform", which says nothing of backups.
+func (r *row) backupEligible() store.Flag {
+	if name := r.fields[colBackupEligible].name; isDeviceType(name) {
+		if kind := plainName(r.value(colBackupEligible)); kind != "" && kind != "singledevice" && kind != "multidevice" {
+			r.note(fmt.Sprintf("column %s is used only where it is singleDevice or multiDevice", reject.Quote(name)))
+			return store.Unknown
+		}
+	}
+	return parsed(r, colBackupEligible, parseFlag)
+}
+
+func (r *row) time(c column) time.Time {
+	return parsed(r, c, func(text string) (time.Time, error) {
+		t, zoned, err := parseTime(text)
+		if err == nil && !zoned {
+			r.note(fmt.Sprintf("times without a zone in column %s are read as UTC", reject.Quote(r.fields[c].name)))
+		}
+		return t, err
+	})
+}
+
+// credential fills in the credential ID and, if the row has the registration, what that adds.
+func (r *row) credential(record *store.Record) {
+	data, from := r.registration(record)
+	if from == "" {
+		record.ID = r.credentialID()
+		switch {
+		case len(record.ID) == 0:
+			r.fail(colCredentialID, "it is empty or NULL: leave out the rows that have no passkey")
+		case len(record.PublicKey) == 0:
+			r.fail(colPublicKey, "it is empty or NULL: leave out the rows that have no passkey")
+		case r.value(colSignCount) == "" && !r.native: // go-webauthn leaves out a zero.
+			r.fail(colSignCount, "it is empty or NULL: write 0 where there is no counter")
+		}
+		return
+	}
+	if text := r.value(colCredentialID); text != "" && !spells(text, data.CredentialID) {
+		r.refuse(colCredentialID, "is not the credential ID in %s: leave out the column that is wrong", from)
+	}
+	if record.PublicKey == nil {
+		record.PublicKey = data.PublicKey
+	} else if !sameKey(record.PublicKey, data.PublicKey) {
+		r.fail(colPublicKey, "it is not the key in %s: leave out the column that is wrong", from)
+	}
+	record.ID, record.SignCount = data.CredentialID, max(record.SignCount, data.SignCount)
+	if r.native {
+		return
+	}
+	// The columns are as of now, and the registration is older.
+	record.AAGUID = cmp.Or(record.AAGUID, data.AAGUID)
+	record.BackupEligible = cmp.Or(record.BackupEligible, store.FlagOf(data.Flags.Has(authdata.BackupEligible)))
+	record.BackedUp = cmp.Or(record.BackedUp, store.FlagOf(data.Flags.Has(authdata.BackedUp)))
+	if data.Flags&(authdata.UserPresent|authdata.UserVerified) != 0 { // A silent one had no occasion to verify.
+		record.UserVerified = cmp.Or(record.UserVerified, store.FlagOf(data.Flags.Has(authdata.UserVerified)))
+	}
+}
+
+// spells reports whether text is id in any of its readings.
+func spells(text string, id []byte) bool {
+	first, _ := spellingOf(text).decode(text)
+	second, _ := inBase64.decode(text)
+	return bytes.Equal(first, id) || bytes.Equal(second, id)
+}
+
+func (r *row) credentialID() []byte {
+	id := r.identifier(colCredentialID)
+	if stated := r.fields[colCredentialID].spelling; !r.native && stated != inBase64 && stated != asText && looksLikeBase64(string(id)) {
+		r.refuse(colCredentialID, "is encoded twice, for its bytes are base64 themselves: dump the column as it is stored or, "+
+			"if the ID is that text, name it credentialIdText")
+	}
+	return id
+}
+
+// registration returns the authenticator data of a C2SP record or an attestation object, and the
+// column that has it. Under a wrong RP ID the import would succeed, and nobody could sign in.
+func (r *row) registration(record *store.Record) (data authdata.Data, from column) {
+	// holdsHash is all of an object that cannot be parsed: it is kept for an audit, and needed for nothing.
+	var holdsHash []byte
+	if text := r.value(colRecord); text != "" {
+		var transports []string
+		var err error
+		if data, transports, err = parseC2SP(text); err != nil {
+			r.refuse(colRecord, "%w", err)
+		}
+		if from, holdsHash = colRecord, data.RPIDHash; record.Transports == nil {
+			record.Transports = transports
+		}
+	} else if holdsHash = record.Attestation.Object; len(holdsHash) > 0 {
+		var err error
+		if data, err = parseRegistration(authDataOf(record.Attestation.Object)); err == nil {
+			from, holdsHash = colObject, data.RPIDHash
+		}
+	}
+	if hash := sha256.Sum256([]byte(record.RPID)); len(holdsHash) > 0 && record.AppID == "" && !bytes.Contains(holdsHash, hash[:]) {
+		r.fail(cmp.Or(from, colObject), "it was registered under another RP ID than %s: give the old system's", reject.Quote(record.RPID))
+	}
+	return data, from
+}
+
+func authDataOf(object []byte) (data []byte) {
+	r := cbor.NewReader(object)
+	for key := range r.Map {
+		if string(key.Text()) == "authData" {
+			data = r.Bytes()
+		}
+	}
+	return data
+}
