@@ -2,6 +2,7 @@ package filestore
 
 import (
 	"bytes"
+	"errors"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -218,4 +219,35 @@ func TestAFolderThatGoesAwayDuringAllIsAFault(t *testing.T) {
 		}
 	}
 	isFault(t, last, "accounts")
+}
+
+func TestProbeWritesAndLeavesNothing(t *testing.T) {
+	s := mustOpen(t, t.TempDir())
+	before := walk(t, s)
+	require.NoError(t, s.Probe(t.Context()))
+	assert.Equal(t, before, walk(t, s))
+	if runtime.GOOS == "linux" {
+		require.NoError(t, os.Symlink("/dev/full", filepath.Join(s.folderPath(accounts), "probe.tmp")))
+		assert.ErrorIs(t, s.Probe(t.Context()), syscall.ENOSPC)
+	}
+	require.NoError(t, os.Remove(s.folderPath(names)))
+	isFault(t, s.Probe(t.Context()), "missing")
+}
+
+func TestALargeBatchThatFailsCanBeRepeated(t *testing.T) {
+	s, blocked := mustOpen(t, t.TempDir()), accounts.at(rpID, numbered(7).Owner.ID)
+	var batch []store.Insertion
+	for i := range 100 {
+		batch = append(batch, store.Insertion{Record: numbered(i)})
+	}
+	block(t, s, blocked)
+	for _, err := range s.InsertBatch(t.Context(), batch) {
+		isFault(t, err, s.path(blocked))
+	}
+	require.NoError(t, os.RemoveAll(s.path(blocked)+".tmp"))
+	assert.Empty(t, findings(t, s.Check(t.Context())))
+	require.NoError(t, errors.Join(s.InsertBatch(t.Context(), batch)...))
+	records, _ := collect(t, s)
+	assert.Len(t, records, len(batch))
+	assert.Empty(t, findings(t, s.Check(t.Context())))
 }

@@ -1,0 +1,164 @@
+package filestore
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"os"
+	"strconv"
+	"sync"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/keystile/keystile/store"
+)
+
+func findings(t *testing.T, run iter.Seq2[store.Finding, error]) (all []store.Finding) {
+	t.Helper()
+	for finding, err := range run {
+		require.NoError(t, err)
+		all = append(all, finding)
+	}
+	return all
+}
+
+func faults(t *testing.T, run iter.Seq2[store.Finding, error]) (all []store.Finding) {
+	t.Helper()
+	for _, finding := range findings(t, run) {
+		if !finding.Harmless {
+			all = append(all, finding)
+		}
+	}
+	return all
+}
+
+func TestCheckNamesEachFaultAndRepairMendsWhatItCan(t *testing.T) {
+	ada, bob := accounts.at(rpID, "ada"), accounts.at(rpID, "bob")
+	id, name := credentials.at(rpID, "a"), names.at(rpID, "ada")
+	type damage func(*testing.T, *Store)
+	lose := func(at address) damage {
+		return func(t *testing.T, s *Store) { require.NoError(t, os.Remove(s.path(at))) }
+	}
+	loseFolder := func(kind folder) damage {
+		return func(t *testing.T, s *Store) { require.NoError(t, os.RemoveAll(s.folderPath(kind))) }
+	}
+	edit := func(at address, change func([]byte) []byte) damage {
+		return func(t *testing.T, s *Store) { rewrite(t, s.path(at), change) }
+	}
+	aim := func(index, owner address) damage {
+		return func(t *testing.T, s *Store) { point(t, s, index, owner) }
+	}
+	plant := func(path func(*Store) string) damage {
+		return func(t *testing.T, s *Store) { require.NoError(t, os.WriteFile(path(s), nil, 0o600)) }
+	}
+	sameName := edit(bob, replace(`"nameKey":"bob"`, `"nameKey":"ada"`))
+	sameID := edit(bob, replace(`"credentialId":"Yg"`, `"credentialId":"YQ"`))
+	mended, lasting := store.Finding{Repairable: true}, store.Finding{}
+	left := store.Finding{Harmless: true, Repairable: true}
+	for title, c := range map[string]struct {
+		damage []damage
+		words  string
+		want   store.Finding
+	}{
+		"a lost index file":      {[]damage{lose(id)}, `passkey "YQ" of "ada" cannot be found: .* is missing`, mended},
+		"a lost name":            {[]damage{lose(name)}, `name "ada" at "example.org" cannot be found`, mended},
+		"a damaged index file":   {[]damage{edit(id, become("{"))}, "cannot be found: .* is damaged", mended},
+		"a wrong index file":     {[]damage{aim(id, bob)}, "leads elsewhere", mended},
+		"a lost folder of IDs":   {[]damage{loseFolder(credentials)}, "credentials is missing", mended},
+		"a lost folder of names": {[]damage{loseFolder(names)}, "names is missing", mended},
+		"a lost account":         {[]damage{lose(bob)}, "which is missing: .* from a backup", mended},
+		"a damaged removal":      {[]damage{edit(removals.at(rpID, "gone"), become(""))}, "is damaged", mended},
+		"a damaged stale index":  {[]damage{aim(names.at(rpID, "x"), bob), edit(names.at(rpID, "x"), become(""))}, "damaged", mended},
+		"a newer index file":     {[]damage{edit(id, become(`{"version":2}`))}, "newer keystile", lasting},
+		"a damaged account":      {[]damage{edit(bob, become("{"))}, bob.String() + ".json is damaged", lasting},
+		"a damaged store.json":   {[]damage{plant((*Store).headPath)}, "store.json is damaged", lasting},
+		"one name twice":         {[]damage{sameName}, `belongs to the user ID .* and to the user ID`, lasting},
+		"and no index for it":    {[]damage{sameName, lose(name)}, "decide which keeps it", lasting},
+		"one ID twice":           {[]damage{sameID}, `passkey "YQ" .* decide which keeps it`, lasting},
+		"two names in one file":  {[]damage{edit(ada, replace(`"name":"ada"`, `"name":"Ada"`))}, "rename the account", lasting},
+		"a stale index file":     {[]damage{aim(credentials.at(rpID, "x"), bob)}, "left over", left},
+		"a sign-up cut off":      {[]damage{lose(bob), plant(func(s *Store) string { return s.path(bob) + ".tmp" })}, "left over", left},
+		"somebody's copy": {
+			[]damage{plant(func(s *Store) string { return s.path(bob) + ".bak" })}, "never read", store.Finding{Harmless: true},
+		},
+	} {
+		t.Run(title, func(t *testing.T) {
+			ctx, s := t.Context(), mustOpen(t, t.TempDir())
+			first, second := add(t, s, "ada", "a"), add(t, s, "ada", "a2")
+			add(t, s, "bob", "b")
+			add(t, s, "bob", "gone")
+			require.NoError(t, remove(t, s, "bob", "gone"))
+			for _, do := range c.damage {
+				do(t, s)
+			}
+			require.NoError(t, os.RemoveAll(s.folderPath("locks")))
+			before := walk(t, s)
+			s, err := OpenExisting(s.dir)
+			require.NoError(t, err)
+			records, _ := collect(t, s)
+
+			found := findings(t, s.Check(ctx))
+			assert.Equal(t, before, walk(t, s), "Check wrote")
+			require.NotEmpty(t, found)
+			assert.Regexp(t, c.words, found[0].Problem)
+			c.want.Problem = found[0].Problem
+			assert.Equal(t, c.want, found[0])
+			for _, other := range found[1:] {
+				assert.True(t, other.Harmless, other.Problem)
+			}
+
+			assert.Equal(t, found, findings(t, s.Repair(ctx)))
+			after, _ := collect(t, s)
+			assert.Equal(t, records, after, "Repair changed a passkey")
+			if !c.want.Repairable {
+				assert.Equal(t, found[:1], findings(t, s.Check(ctx)))
+				return
+			}
+			assert.Empty(t, findings(t, s.Check(ctx)))
+			assert.NoError(t, errorOf(mustOpen(t, s.dir).Get(ctx, rpID, first.ID)))
+			byName, err := s.List(ctx, store.Query{RPID: rpID, NameKey: "ada"})
+			require.NoError(t, err)
+			assert.Equal(t, []store.Record{first, second}, byName)
+		})
+	}
+}
+
+func TestRepairFindsNoFaultBesideWriters(t *testing.T) {
+	s := mustOpen(t, t.TempDir())
+	ctx, stop := context.WithCancel(t.Context())
+	var writers sync.WaitGroup
+	for _, user := range []string{"ada", "bob"} {
+		writers.Go(func() {
+			for i := 0; ctx.Err() == nil; i++ {
+				first, second := record(user, user+strconv.Itoa(i%20)), record(user, user)
+				assert.NoError(t, errors.Join(s.InsertBatch(t.Context(), []store.Insertion{{Record: first}, {Record: second}})...))
+				assert.NoError(t, s.Rename(t.Context(), rpID, store.Account{ID: user, Name: "new", NameKey: user + " new"}))
+				assert.NoError(t, errorOf(s.Get(t.Context(), rpID, second.ID)))
+				assert.NoError(t, remove(t, s, user, string(first.ID)))
+				assert.NoError(t, s.DeleteAccount(t.Context(), rpID, user))
+			}
+		})
+	}
+	other := mustOpen(t, s.dir)
+	for range 20 {
+		assert.Empty(t, faults(t, other.Check(ctx)))
+		assert.Empty(t, faults(t, other.Repair(ctx)))
+	}
+	stop()
+	writers.Wait()
+	assert.Empty(t, findings(t, s.Check(t.Context())))
+}
+
+func TestALostFolderIsNotMadeAnewBesideOldAccounts(t *testing.T) {
+	s := mustOpen(t, t.TempDir())
+	assert.True(t, s.Created())
+	add(t, s, "ada", "a")
+	assert.False(t, mustOpen(t, s.dir).Created())
+	require.NoError(t, os.Remove(s.headPath()))
+	assert.False(t, mustOpen(t, s.dir).Created())
+	require.NoError(t, errors.Join(os.Remove(s.headPath()), os.RemoveAll(s.folderPath(names))))
+	isFault(t, errorOf(Open(s.dir)), "names", "keystile check --repair")
+	isFault(t, errorOf(OpenExisting(t.TempDir())), "missing")
+}
