@@ -17,7 +17,8 @@ func TestAnOperatorDoesEachTaskOfTheAdminPage(t *testing.T) {
 	for _, label := range []string{"Work laptop", ""} {
 		authenticator := &testvectors.Authenticator{Origin: origin, Synced: label == ""}
 		device := testvectors.NewClient(s.url+"/passkey/", authenticator)
-		ticket := s.ticket("register", object{"name": markup, "displayName": "Ada Lovelace", "id": "42", "label": label})
+		ticket := s.ticket("register",
+			object{"name": markup, "displayName": "Ada Lovelace", "id": "42", "label": label})
 		_, err := device.Register(t.Context(), ticket)
 		require.NoError(t, err)
 		devices = append(devices, device)

@@ -61,7 +61,8 @@ func TestSigningOutOfTheNodeExampleEndsItsTickets(t *testing.T) {
 	startNodeExample(t, port, s.url)
 	p := signUpAndIn(t, origin)
 	p.Plug(browser.SecurityKey()) // The platform's authenticator has this account's passkey already.
-	ticket := browser.Eval[string](p, `fetch("/add-passkey", {method: "POST"}).then((r) => r.json()).then((a) => a.ticket)`)
+	ticket := browser.Eval[string](p,
+		`fetch("/add-passkey", {method: "POST"}).then((r) => r.json()).then((a) => a.ticket)`)
 	p.Click("Add a passkey")
 	p.WaitText("The passkey is added")
 

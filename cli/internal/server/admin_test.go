@@ -18,7 +18,8 @@ type operator struct {
 }
 
 func (s *sidecar) submit(path string, form url.Values, header ...string) reply {
-	return s.send("POST /admin/"+path, form.Encode(), append(header, "Content-Type", "application/x-www-form-urlencoded")...)
+	return s.send("POST /admin/"+path, form.Encode(),
+		append(header, "Content-Type", "application/x-www-form-urlencoded")...)
 }
 
 func (s *sidecar) logIn() operator {
@@ -44,7 +45,8 @@ func (o operator) do(path string, form url.Values) string {
 func TestTheAdminLoginNeedsTheAdminKeyAndIsRateLimited(t *testing.T) {
 	s := start(t, "--trusted-proxy", "127.0.0.1", "--rate-limit", "0")
 	logIn := func(key, client string) reply {
-		return s.submit("login", url.Values{"key": {key}}, "X-Forwarded-For", client, "Origin", "https://example.org", "Host", "example.org")
+		return s.submit("login", url.Values{"key": {key}}, "X-Forwarded-For", client, "Origin", "https://example.org",
+			"Host", "example.org")
 	}
 	for _, key := range []string{"", apiKey, adminKey + "x"} {
 		r := logIn(key, "192.0.2.1")
@@ -57,7 +59,8 @@ func TestTheAdminLoginNeedsTheAdminKeyAndIsRateLimited(t *testing.T) {
 	limited := logIn("wrong", "192.0.2.1")
 	assert.Equal(t, http.StatusTooManyRequests, limited.status)
 	assert.NotEmpty(t, limited.header.Get("Retry-After"))
-	assert.Regexp(t, `^keystile_admin=\w{26}; Path=/admin; HttpOnly; Secure; SameSite=Strict$`, logIn(adminKey, "192.0.2.2").header.Get("Set-Cookie"))
+	assert.Regexp(t, `^keystile_admin=\w{26}; Path=/admin; HttpOnly; Secure; SameSite=Strict$`,
+		logIn(adminKey, "192.0.2.2").header.Get("Set-Cookie"))
 }
 
 func TestAdminFormsNeedTheSessionItsTokenAndItsOrigin(t *testing.T) {
@@ -68,10 +71,13 @@ func TestAdminFormsNeedTheSessionItsTokenAndItsOrigin(t *testing.T) {
 		assert.Equal(t, http.StatusUnauthorized, s.submit(path, form(o.csrf)).status)
 		assert.Equal(t, http.StatusForbidden, s.submit(path, form(""), "Cookie", o.cookie).status)
 		assert.Equal(t, http.StatusForbidden, s.submit(path, form(other.csrf), "Cookie", o.cookie).status)
-		assert.Equal(t, http.StatusForbidden, s.submit(path, form(o.csrf), "Cookie", o.cookie, "Origin", "https://example.org").status)
-		assert.Equal(t, http.StatusForbidden, s.submit(path, form(o.csrf), "Cookie", o.cookie, "Sec-Fetch-Site", "same-site").status)
+		assert.Equal(t, http.StatusForbidden,
+			s.submit(path, form(o.csrf), "Cookie", o.cookie, "Origin", "https://example.org").status)
+		assert.Equal(t, http.StatusForbidden,
+			s.submit(path, form(o.csrf), "Cookie", o.cookie, "Sec-Fetch-Site", "same-site").status)
 	}
-	assert.Equal(t, http.StatusForbidden, s.submit("login", url.Values{"key": {adminKey}}, "Sec-Fetch-Site", "cross-site").status)
+	assert.Equal(t, http.StatusForbidden,
+		s.submit("login", url.Values{"key": {adminKey}}, "Sec-Fetch-Site", "cross-site").status)
 	assert.Equal(t, http.StatusUnauthorized, s.send(getConfig, nil, "Cookie", o.cookie).status)
 	assert.Equal(t, 60.0, s.ok(getConfig, nil)["challengeTtl"])
 
@@ -100,7 +106,8 @@ func TestTheAdminPageRevokesALastPasskeyOnlyAsSuch(t *testing.T) {
 	s := start(t)
 	ada, _ := s.enrol(object{"name": "ada", "id": "1"})
 	o := s.logIn()
-	form := url.Values{"q": {"ada"}, "userId": {"1"}, "credentialId": {hex.EncodeToString(ada.Authenticator.Credentials[0].ID)}}
+	form := url.Values{"q": {"ada"}, "userId": {"1"},
+		"credentialId": {hex.EncodeToString(ada.Authenticator.Credentials[0].ID)}}
 	assert.Regexp(t, `(?s)was not revoked.*name="allowLast"`, o.do("revoke", form))
 	form.Set("allowLast", "true")
 	assert.Regexp(t, `(?s)The passkey is revoked.*No passkeys for`, o.do("revoke", form))
@@ -110,8 +117,10 @@ func TestAnAdminFormLeftOpenUndoesNoOtherChange(t *testing.T) {
 	s := start(t)
 	o := s.logIn()
 	s.ok(putConfig, object{"challengeStore": cache})
-	form := url.Values{"challengeStore": {"memory"}, "shown-challengeStore": {"memory"}, "challengeTtl": {"90"}, "shown-challengeTtl": {"60"}}
+	form := url.Values{"challengeStore": {"memory"}, "shown-challengeStore": {"memory"}, "challengeTtl": {"90"},
+		"shown-challengeTtl": {"60"}}
 	assert.Contains(t, o.do("settings", form), "saved and in force")
-	assert.Subset(t, s.ok(getConfig, nil), object{"challengeTtl": 90.0, "challengeStore": "redis://:xxxxx@127.0.0.1:1/0"})
+	assert.Subset(t, s.ok(getConfig, nil),
+		object{"challengeTtl": 90.0, "challengeStore": "redis://:xxxxx@127.0.0.1:1/0"})
 	assert.NotContains(t, o.page("/admin"), "saved and in force")
 }

@@ -21,20 +21,26 @@ import (
 func TestThreeCallsRegisterAndSignIn(t *testing.T) {
 	s := start(t)
 	ada, made := s.enrol(object{"name": "ada@example.org", "displayName": "Ada", "newUser": true})
-	assert.Subset(t, made, object{"success": true, "action": "registration", "purpose": "sign_up", "username": "ada@example.org"})
+	assert.Subset(t, made, object{"success": true, "action": "registration", "purpose": "sign_up",
+		"username": "ada@example.org"})
 	assert.Regexp(t, `^[[:graph:]]{16,64}$`, made["userId"])
 
-	answer, err := ada.Authenticate(t.Context(), s.ticket("authenticate", object{"username": " ADA@example.org", "redirectUrl": "/back?a=1"}), "")
+	answer, err := ada.Authenticate(t.Context(),
+		s.ticket("authenticate", object{"username": " ADA@example.org", "redirectUrl": "/back?a=1"}), "")
 	require.NoError(t, err)
 	assert.Equal(t, "/back?a=1&passkey_token="+answer.Token, answer.RedirectURL)
 	for _, binding := range []string{"", strings.Repeat("A", len(ada.binding()))} {
-		s.refused("POST /api/result", object{"token": answer.Token, "binding": binding}, http.StatusBadRequest, "token_invalid", "")
+		s.refused("POST /api/result", object{"token": answer.Token, "binding": binding}, http.StatusBadRequest,
+			"token_invalid", "")
 	}
 	assert.Subset(t, ada.result(answer, nil), object{
-		"action": "authentication", "purpose": "sign_in", "userId": made["userId"], "credentialId": made["credentialId"], "userVerified": true,
+		"action": "authentication", "purpose": "sign_in", "userId": made["userId"],
+		"credentialId": made["credentialId"], "userVerified": true,
 	})
-	s.refused("POST /api/result", object{"token": answer.Token, "binding": ada.binding()}, http.StatusBadRequest, "token_invalid", "")
-	s.refused("POST /api/register", object{"name": "ada@example.org", "newUser": true}, http.StatusConflict, "account_exists", "")
+	s.refused("POST /api/result", object{"token": answer.Token, "binding": ada.binding()}, http.StatusBadRequest,
+		"token_invalid", "")
+	s.refused("POST /api/register", object{"name": "ada@example.org", "newUser": true}, http.StatusConflict,
+		"account_exists", "")
 	assert.NotContains(t, s.log.String(), answer.Token)
 	assert.NotContains(t, s.log.String(), ada.binding())
 }
@@ -43,41 +49,50 @@ func TestOptionsOfACallReachTheBrowser(t *testing.T) {
 	s := start(t, "--redirect-url", "/default")
 	u := s.user(&testvectors.Authenticator{Origin: origin})
 	options, finish := u.begin("register", object{"ticket": s.ticket("register", object{
-		"name": "ada", "displayName": "Ada", "id": "42", "rpId": "localhost", "rpName": "Shop", "label": "laptop", "noRedirect": true,
-		"userVerification": "required", "authenticatorAttachment": "platform", "requireResidentKey": true, "attestation": "direct",
-		"hints": []string{"client-device"}, "extensions": object{"minPinLength": true},
+		"name": "ada", "displayName": "Ada", "id": "42", "rpId": "localhost", "rpName": "Shop", "label": "laptop",
+		"userVerification": "required", "authenticatorAttachment": "platform", "requireResidentKey": true,
+		"attestation": "direct", "hints": []string{"client-device"}, "noRedirect": true,
+		"extensions": object{"minPinLength": true},
 	})})
 	assert.Subset(t, options, object{
-		"rp": object{"id": "localhost", "name": "Shop"}, "user": object{"id": "NDI", "name": "ada", "displayName": "Ada"},
+		"rp":          object{"id": "localhost", "name": "Shop"},
+		"user":        object{"id": "NDI", "name": "ada", "displayName": "Ada"},
 		"attestation": "direct", "hints": []any{"client-device"},
-		"authenticatorSelection": object{"authenticatorAttachment": "platform", "residentKey": "required", "requireResidentKey": true, "userVerification": "required"},
+		"authenticatorSelection": object{"authenticatorAttachment": "platform", "residentKey": "required",
+			"requireResidentKey": true, "userVerification": "required"},
 	})
 	assert.Subset(t, options["extensions"], object{"minPinLength": true})
 	assert.NotContains(t, finish(u.Authenticator.Create), "redirectUrl")
 	assert.Equal(t, "laptop", s.passkeys("userId=42")[0]["label"])
 
 	options, finish = u.begin("authenticate", object{"ticket": s.ticket("authenticate", object{
-		"userVerification": "discouraged", "hints": []string{"hybrid"}, "extensions": object{"largeBlob": object{"read": true}},
+		"userVerification": "discouraged", "hints": []string{"hybrid"},
+		"extensions": object{"largeBlob": object{"read": true}},
 	})})
-	assert.Subset(t, options, object{"userVerification": "discouraged", "hints": []any{"hybrid"}, "extensions": object{"largeBlob": object{"read": true}}})
+	assert.Subset(t, options, object{"userVerification": "discouraged", "hints": []any{"hybrid"},
+		"extensions": object{"largeBlob": object{"read": true}}})
 	assert.Contains(t, finish(u.Authenticator.Get)["redirectUrl"], "/default?")
 
-	options, _ = u.begin("register", object{"ticket": s.ticket("register", object{"name": "bob", "residentKey": "discouraged"})})
+	options, _ = u.begin("register",
+		object{"ticket": s.ticket("register", object{"name": "bob", "residentKey": "discouraged"})})
 	assert.Subset(t, options["authenticatorSelection"], object{"residentKey": "discouraged"})
 }
 
 func TestOnlyAConditionalTicketDoesWithoutUserPresence(t *testing.T) {
 	s := start(t)
-	u := s.user(&testvectors.Authenticator{Origin: origin, Faults: []testvectors.Fault{testvectors.Set(testvectors.AuthData, "flags", 0x40)}})
+	u := s.user(&testvectors.Authenticator{Origin: origin,
+		Faults: []testvectors.Fault{testvectors.Set(testvectors.AuthData, "flags", 0x40)}})
 	_, err := u.Register(t.Context(), s.ticket("register", object{"name": "ada"}))
 	require.ErrorContains(t, err, "user_not_present")
-	assert.Equal(t, false, u.result(u.Register(t.Context(), s.ticket("register", object{"name": "ada", "conditional": true})))["userVerified"])
+	conditional := s.ticket("register", object{"name": "ada", "conditional": true})
+	assert.Equal(t, false, u.result(u.Register(t.Context(), conditional))["userVerified"])
 }
 
 func TestStepUpNeedsThatUserVerified(t *testing.T) {
 	s := start(t)
 	ada, _ := s.enrol(object{"name": "ada", "id": "1"})
-	assert.Subset(t, ada.signIn(object{"stepUpUserId": "1"}), object{"action": "authentication", "purpose": "step_up", "userId": "1"})
+	assert.Subset(t, ada.signIn(object{"stepUpUserId": "1"}),
+		object{"action": "authentication", "purpose": "step_up", "userId": "1"})
 	ada.Authenticator.NoUserVerification = true
 	_, err := ada.Authenticate(t.Context(), s.ticket("authenticate", object{"stepUpUserId": "1"}), "")
 	require.ErrorContains(t, err, "user_not_verified")
@@ -120,7 +135,8 @@ func TestAChangedEmailFreesTheOldOne(t *testing.T) {
 	ada, _ := s.enrol(object{"name": "old@example.org", "id": "1"})
 	s.ok("PATCH /api/users/1", object{"name": "new@example.org"})
 	s.enrol(object{"name": "old@example.org", "newUser": true})
-	assert.Subset(t, ada.signIn(object{"username": "new@example.org"}), object{"userId": "1", "username": "new@example.org"})
+	assert.Subset(t, ada.signIn(object{"username": "new@example.org"}),
+		object{"userId": "1", "username": "new@example.org"})
 }
 
 func TestTheBuildsRuleSaysWhichNamesAreTheSame(t *testing.T) {
@@ -174,7 +190,8 @@ func TestABadCallIsRefusedByName(t *testing.T) {
 		{"POST /api/register", `{"name": "a", "id": ""}`, 400, invalid, "id: a user ID has 1 to 64 bytes"},
 		{"POST /api/register", `{"name": "a", "id": "` + strings.Repeat("a", 65) + `"}`, 400, invalid, "has 65"},
 		{"POST /api/register", `{"name": "a", "attestation": "full"}`, 400, invalid, "attestation"},
-		{"POST /api/register", `{"name": "a", "rpId": "example.org"}`, 400, invalid, `rpId "example.org" is not one of ["localhost"]`},
+		{"POST /api/register", `{"name": "a", "rpId": "example.org"}`, 400, invalid,
+			`rpId "example.org" is not one of ["localhost"]`},
 		{"POST /api/register", `{"name": "a", "redirectUrl": "//example.org"}`, 400, invalid, "redirectUrl"},
 		{"POST /api/register", `{"name": "` + strings.Repeat("a", 64<<10) + `"}`, 413, "too_large", "65536"},
 		{"POST /api/register?rpId=localhost", `{"name": "a"}`, 400, malformed, `"rpId" is unknown`},
@@ -215,7 +232,8 @@ func TestManagementIsScopedToTheOwnerAndGuardsTheLastPasskey(t *testing.T) {
 	s.ok("PATCH /api/users/1", object{"name": "lovelace"})
 
 	require.Len(t, s.passkeys("username=lovelace"), 1)
-	assert.Subset(t, s.passkeys("userId=1")[0], object{"credentialId": first["credentialId"], "label": "phone", "lastUsedAt": nil})
+	assert.Subset(t, s.passkeys("userId=1")[0],
+		object{"credentialId": first["credentialId"], "label": "phone", "lastUsedAt": nil})
 	ada.signIn(object{})
 	assert.NotNil(t, s.passkeys("userId=1")[0]["lastUsedAt"])
 
@@ -228,7 +246,8 @@ func TestManagementIsScopedToTheOwnerAndGuardsTheLastPasskey(t *testing.T) {
 
 func TestUserIDsSurviveBodiesPathsAndQueries(t *testing.T) {
 	s := start(t)
-	ids := []string{"/", "a/passkeys", "%", "%2F", ".", "..", "a b+c?d#e", "é", "\x00\n", "hex:ff", "\ufffd", userid.Hex("\xff"), userid.Hex(strings.Repeat("\xfe", 64))}
+	ids := []string{"/", "a/passkeys", "%", "%2F", ".", "..", "a b+c?d#e", "é", "\x00\n", "hex:ff", "\ufffd",
+		userid.Hex("\xff"), userid.Hex(strings.Repeat("\xfe", 64))}
 	credentials := map[string]string{}
 	for i, id := range ids {
 		_, made := s.enrol(object{"name": string(rune('a' + i)), "id": id})
@@ -249,16 +268,19 @@ func TestUserIDsSurviveBodiesPathsAndQueries(t *testing.T) {
 func TestRPIDPicksThePartyOnEveryRoute(t *testing.T) {
 	const shop = "http://shop.localhost:3000"
 	s := start(t, "--config", writeFile(t, encode(object{"parties": []object{{
-		"origins": []string{shop}, "manageUrl": shop + "/keys",
+		"origins": []string{shop}, "manageUrl": shop + "/keys", "prfUsageUrl": shop + "/prf",
 		"redirectOrigins": []string{"https://example.org"}, "relatedOrigins": []string{"https://example.net"},
 	}}})))
 	s.enrol(object{"name": "ada", "id": "1"})
 	u := s.user(&testvectors.Authenticator{Origin: shop})
-	made := u.result(u.Register(t.Context(), s.ticket("register", object{"name": "ada", "id": "1", "rpId": "shop.localhost", "newUser": true})))
+	ticket := s.ticket("register", object{"name": "ada", "id": "1", "rpId": "shop.localhost", "newUser": true})
+	made := u.result(u.Register(t.Context(), ticket))
 	assert.Equal(t, "shop.localhost", made["rpId"])
 
-	answer, err := u.Authenticate(t.Context(), s.ticket("authenticate", object{"rpId": "shop.localhost", "redirectUrl": "https://example.org/"}), "")
-	s.refused("POST /api/result", object{"token": answer.Token, "binding": u.binding(), "rpId": "localhost"}, http.StatusBadRequest, "token_invalid", "")
+	answer, err := u.Authenticate(t.Context(),
+		s.ticket("authenticate", object{"rpId": "shop.localhost", "redirectUrl": "https://example.org/"}), "")
+	s.refused("POST /api/result", object{"token": answer.Token, "binding": u.binding(), "rpId": "localhost"},
+		http.StatusBadRequest, "token_invalid", "")
 	assert.Equal(t, "shop.localhost", u.result(answer, err)["rpId"])
 
 	passkey := "/api/users/1/passkeys/" + made["credentialId"].(string)
@@ -272,5 +294,6 @@ func TestRPIDPicksThePartyOnEveryRoute(t *testing.T) {
 	assert.Equal(t, object{"origins": []any{}}, s.send("GET /.well-known/webauthn", nil).json)
 	assert.Equal(t, object{"origins": []any{"https://example.net"}},
 		s.send("GET /.well-known/webauthn", nil, "Host", "shop.localhost:3000").json)
-	assert.Equal(t, object{"manage": shop + "/keys"}, s.send("GET /.well-known/passkey-endpoints", nil, "Host", "shop.localhost").json)
+	assert.Equal(t, object{"manage": shop + "/keys", "prfUsageDetails": shop + "/prf"},
+		s.send("GET /.well-known/passkey-endpoints", nil, "Host", "shop.localhost").json)
 }

@@ -22,10 +22,11 @@ var (
 )
 
 func startWithApps(t *testing.T) *sidecar {
+	app := object{"package": "org.example.app", "fingerprints": []string{strings.ToLower(fingerprint)}}
 	return start(t, "--origin", extension, "--config", writeFile(t, encode(object{
 		"clientOrigins":  []string{webView},
 		"relatedOrigins": []string{"https://sister.example"},
-		"androidApps":    []object{{"package": "org.example.app", "fingerprints": []string{strings.ToLower(fingerprint)}}},
+		"androidApps":    []object{app},
 		"appleApps":      []string{"ABCDE12345.org.example.app"},
 		"parties":        []object{{"origins": []string{"http://shop.localhost"}}},
 	})))
@@ -63,16 +64,27 @@ func TestAppsWebViewsAndExtensionsSignInWithTheBindingHeader(t *testing.T) {
 		assert.Equal(t, client.name, s.ok("POST /api/result", object{"token": token, "binding": binding})["username"])
 	}
 
-	refused := s.withoutCookies("register", s.ticket("register", object{"name": "eve"}), newAuthenticator(webView).Create,
-		"Keystile-Binding", binding, "Origin", webView)
+	ticket, device := s.ticket("register", object{"name": "eve"}), newAuthenticator(webView)
+	refused := s.withoutCookies("register", ticket, device.Create, "Keystile-Binding", binding, "Origin", webView)
 	assert.Equal(t, "origin_mismatch", refused.json["code"])
+}
+
+func TestAPageOnAnotherSiteLearnsOfAMissingCookieBeforeThePrompt(t *testing.T) {
+	s := start(t)
+	ask := func(query string) reply {
+		return s.send("POST /passkey/authenticate/options"+query, "{}",
+			"Content-Type", "application/json", "Origin", origin, "Sec-Fetch-Site", "cross-site")
+	}
+	assert.Equal(t, true, ask("?cookie=check").json["cookieSet"])
+	assert.Equal(t, "binding_required", ask(ask("").header.Get("Location")).json["code"])
 }
 
 func TestEachPartysAppsAreInItsWellKnownFiles(t *testing.T) {
 	s := startWithApps(t)
 	const android, apple = "GET /.well-known/assetlinks.json", "GET /.well-known/apple-app-site-association"
 	assert.Regexp(t, `get_login_creds.*"org.example.app".*"`+fingerprint+`"`, s.send(android, nil).text)
-	assert.Equal(t, object{"webcredentials": object{"apps": []any{"ABCDE12345.org.example.app"}}}, s.send(apple, nil).json)
+	assert.Equal(t, object{"webcredentials": object{"apps": []any{"ABCDE12345.org.example.app"}}},
+		s.send(apple, nil).json)
 	assert.Equal(t, object{"origins": []any{"https://sister.example"}}, s.send("GET /.well-known/webauthn", nil).json)
 	for _, file := range []string{android, apple} {
 		assert.Equal(t, http.StatusNotFound, s.send(file, nil, "Host", "shop.localhost").status)

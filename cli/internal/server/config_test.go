@@ -59,14 +59,16 @@ func TestAFailedChangeLeavesEverythingAsItWas(t *testing.T) {
 		"challengeTtl: 0":                   {"challengeTtl": 0},
 		"needs a datasource that is a data": {"challengeTtl": 90, "datasource": t.TempDir(), "challengeStore": "sql"},
 		"challengeStore":                    {"challengeStore": "disk"},
-		"extras":                            {"challengeStore": "memory", "datasource": "postgres://u:" + password + "@127.0.0.1:1/db"},
-		"not a directory":                   {"datasource": filepath.Join(writeFile(t, ""), "folder")},
-		"password in this URL is masked":    {"challengeStore": "redis://:xxxxx@127.0.0.1:2/0"},
+		"extras": {"challengeStore": "memory",
+			"datasource": "postgres://u:" + password + "@127.0.0.1:1/db"},
+		"not a directory":                {"datasource": filepath.Join(writeFile(t, ""), "folder")},
+		"password in this URL is masked": {"challengeStore": "redis://:xxxxx@127.0.0.1:2/0"},
 	} {
 		s.refused(putConfig, change, http.StatusBadRequest, "argument_invalid", message)
 	}
 	require.NoError(t, os.MkdirAll(filepath.Join(s.data, "settings.json", "in the way"), 0o700))
-	s.refused(putConfig, object{"challengeTtl": 90, "challengeStore": "memory"}, http.StatusInternalServerError, "internal", "could not be saved")
+	s.refused(putConfig, object{"challengeTtl": 90, "challengeStore": "memory"}, http.StatusInternalServerError,
+		"internal", "could not be saved")
 
 	assert.Equal(t, before, s.ok(getConfig, nil))
 	assert.Equal(t, true, finish(ada.Authenticator.Get)["success"])
@@ -76,7 +78,8 @@ func TestSwitchingTheDatasourceCopiesNothingAndSaysSo(t *testing.T) {
 	s := start(t)
 	s.enrol(object{"name": "ada"})
 	assert.Empty(t, s.ok(putConfig, object{"datasource": "file:" + s.data})["warnings"])
-	assert.Regexp(t, "not copied.*keystile export.*keystile import", s.ok(putConfig, object{"datasource": t.TempDir()})["warnings"])
+	assert.Regexp(t, "not copied.*keystile export.*keystile import",
+		s.ok(putConfig, object{"datasource": t.TempDir()})["warnings"])
 	assert.Empty(t, s.passkeys("username=ada"))
 	assert.Equal(t, s.data, s.ok(putConfig, object{"datasource": ""})["datasource"])
 	assert.Len(t, s.passkeys("username=ada"), 1)
@@ -85,7 +88,8 @@ func TestSwitchingTheDatasourceCopiesNothingAndSaysSo(t *testing.T) {
 func TestAFailedChangeCreatesNoStore(t *testing.T) {
 	s, folder := start(t), filepath.Join(t.TempDir(), "new")
 	for _, challenges := range []string{"disk", "sql"} {
-		s.refused(putConfig, object{"datasource": folder, "challengeStore": challenges}, http.StatusBadRequest, "argument_invalid", "challengeStore")
+		s.refused(putConfig, object{"datasource": folder, "challengeStore": challenges}, http.StatusBadRequest,
+			"argument_invalid", "challengeStore")
 		assert.NoDirExists(t, folder)
 	}
 }

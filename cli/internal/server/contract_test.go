@@ -66,7 +66,8 @@ func (c *contract) RoundTrip(r *http.Request) (*http.Response, error) {
 	answer, err := io.ReadAll(response.Body)
 	response.Body = io.NopCloser(bytes.NewReader(answer))
 	for name, operation := range c.operations() {
-		if regexp.MustCompile("^" + pathParameter.ReplaceAllString(name, "[^/]+") + "$").MatchString(r.Method + " " + r.URL.EscapedPath()) {
+		pattern := regexp.MustCompile("^" + pathParameter.ReplaceAllString(name, "[^/]+") + "$")
+		if pattern.MatchString(r.Method + " " + r.URL.EscapedPath()) {
 			c.check(name, operation, response, answer)
 		}
 	}
@@ -99,7 +100,8 @@ func (c *contract) checkJSON(what string, schema object, text []byte) {
 // faults applies the keywords of JSON Schema that the file uses for structure.
 func (c *contract) faults(path string, schema object, value any) (faults []string) {
 	kind := map[string]string{
-		"string": "string", "bool": "boolean", "float64": "integer", "<nil>": "null", "[]interface {}": "array", "map[string]interface {}": "object",
+		"string": "string", "bool": "boolean", "float64": "integer", "<nil>": "null", "[]interface {}": "array",
+		"map[string]interface {}": "object",
 	}[fmt.Sprintf("%T", value)]
 	if !strings.Contains(fmt.Sprint(schema["type"]), kind) {
 		return []string{fmt.Sprintf("%s is %s, not %v", path, kind, schema["type"])}

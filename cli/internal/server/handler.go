@@ -22,7 +22,9 @@ var openAPI []byte
 
 // newHandler sends each request to the area that owns its path. It does so by prefix, since a
 // ServeMux would clean the paths that hold user IDs.
-func newHandler(c Config, sites []settings.Site, runtime *live.Runtime, counters *counters, log *slog.Logger) http.Handler {
+func newHandler(
+	c Config, sites []settings.Site, runtime *live.Runtime, counters *counters, log *slog.Logger,
+) http.Handler {
 	s := c.Settings
 	operations := http.NewServeMux()
 	for pattern, handler := range operationRoutes(s, sites, counters) {

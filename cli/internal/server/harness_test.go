@@ -89,7 +89,8 @@ func startBuild(t *testing.T, build Config, data string, environ []string, args 
 	t.Helper()
 	set := flag.NewFlagSet("serve", flag.ContinueOnError)
 	flags := settings.Declare(set)
-	require.NoError(t, set.Parse(append([]string{"--origin", origin, "--listen", "127.0.0.1:0", "--data", data}, args...)))
+	args = append([]string{"--origin", origin, "--listen", "127.0.0.1:0", "--data", data}, args...)
+	require.NoError(t, set.Parse(args))
 	loaded, err := settings.Load(flags, environ)
 	require.NoError(t, err)
 
@@ -121,7 +122,8 @@ func startBuild(t *testing.T, build Config, data string, environ []string, args 
 // waitLog waits for a text that the server logs in the background.
 func (s *sidecar) waitLog(text string) {
 	s.t.Helper()
-	require.Eventually(s.t, func() bool { return strings.Contains(s.log.String(), text) }, time.Minute, 10*time.Millisecond)
+	require.Eventually(s.t, func() bool { return strings.Contains(s.log.String(), text) }, time.Minute,
+		10*time.Millisecond)
 }
 
 func names(o object) []string { return slices.Collect(maps.Keys(o)) }
@@ -200,7 +202,8 @@ func (s *sidecar) ok(request string, body any) object {
 func (s *sidecar) refused(request string, body any, status int, code, message string) {
 	s.t.Helper()
 	r := s.call(request, body)
-	assert.Equal(s.t, []any{status, code}, []any{r.status, r.json["code"]}, "%s %.99s: %s", request, encode(body), r.text)
+	assert.Equal(s.t, []any{status, code}, []any{r.status, r.json["code"]}, "%s %.99s: %s", request, encode(body),
+		r.text)
 	assert.Contains(s.t, r.json["message"], message)
 }
 
@@ -256,7 +259,8 @@ func (s *sidecar) enrol(options object) (user, object) {
 func (u user) begin(route string, body object) (object, func(prompt func([]byte) ([]byte, error)) object) {
 	t := u.s.t
 	post := func(step string, body object) (answer object) {
-		response, err := u.HTTP.Post(u.s.url+"/passkey/"+route+"/"+step, "application/json", strings.NewReader(encode(body)))
+		response, err := u.HTTP.Post(u.s.url+"/passkey/"+route+"/"+step, "application/json",
+			strings.NewReader(encode(body)))
 		require.NoError(t, err)
 		defer response.Body.Close()
 		require.NoError(t, json.NewDecoder(response.Body).Decode(&answer))

@@ -24,7 +24,8 @@ func TestOpenAPIHasEveryRouteAndNoOther(t *testing.T) {
 	}
 	source, err := os.ReadFile("../../../httpbind/handler.go") // Its table of routes is not exported.
 	require.NoError(t, err)
-	for _, match := range regexp.MustCompile(`Prefix \+ "(.+)": +(h\.guard)?`).FindAllStringSubmatch(string(source), -1) {
+	row := regexp.MustCompile(`Prefix \+ "(.+)": +(h\.guard)?`)
+	for _, match := range row.FindAllStringSubmatch(string(source), -1) {
 		routes = append(routes, map[bool]string{true: "GET", false: "POST"}[match[2] == ""]+" /passkey/"+match[1])
 	}
 	assert.ElementsMatch(t, routes, slices.Collect(maps.Keys(newContract(t).operations())))
@@ -45,7 +46,8 @@ func TestOpenAPIHasEveryParameterAndMemberThatTheAPIsTake(t *testing.T) {
 		}
 		assert.ElementsMatch(t, route.Query, query, name)
 
-		if members := c.at(operation, "requestBody", "content", "application/json", "schema", "properties"); members != nil {
+		members := c.at(operation, "requestBody", "content", "application/json", "schema", "properties")
+		if members != nil {
 			r := s.call(pathParameter.ReplaceAllString(name, "AA"), object{"no such member": 1})
 			_, taken, _ := strings.Cut(r.json["message"].(string), "use one of ")
 			assert.ElementsMatch(t, strings.Split(taken, ", "), slices.Collect(maps.Keys(members)), name)
@@ -75,17 +77,22 @@ func TestEveryOperationOfOpenAPIAnswersAsDescribed(t *testing.T) {
 
 func TestOperationsNeedTheKeysThatOpenAPINames(t *testing.T) {
 	keys := map[string]string{"apiKey": apiKey, "adminKey": adminKey, "metricsKey": "the key of the counters"}
-	on, off := startIn(t, t.TempDir(), append([]string{"KEYSTILE_METRICS_KEY=" + keys["metricsKey"]}, bothKeys...)), startIn(t, t.TempDir(), nil)
+	on := startIn(t, t.TempDir(), append([]string{"KEYSTILE_METRICS_KEY=" + keys["metricsKey"]}, bothKeys...))
+	off := startIn(t, t.TempDir(), nil)
+	wrongHeaders := []string{"", "Bearer", "Bearer " + apiKey + "x", "Bearer " + adminKey[:20], "Basic " + apiKey, adminKey}
 	for name, operation := range on.contract.operations() {
 		request, security := pathParameter.ReplaceAllString(name, "AA"), encode(operation["security"])
 		guarded := strings.Contains(security, "Key")
 		for scheme, key := range keys {
 			status := on.send(request, nil, "Authorization", "bearer "+key).status
-			assert.Equal(t, guarded && !strings.Contains(security, scheme), status == http.StatusUnauthorized, "%s with %s", name, scheme)
+			assert.Equal(t, guarded && !strings.Contains(security, scheme), status == http.StatusUnauthorized,
+				"%s with %s", name, scheme)
 		}
-		for _, header := range []string{"", "Bearer", "Bearer " + apiKey + "x", "Bearer " + adminKey[:20], "Basic " + apiKey, adminKey} {
-			assert.Equal(t, guarded, on.send(request, nil, "Authorization", header).status == http.StatusUnauthorized, "%s with %q", name, header)
-			assert.Equal(t, guarded, off.send(request, nil, "Authorization", header).json["code"] == "api_off", "%s with %q", name, header)
+		for _, header := range wrongHeaders {
+			assert.Equal(t, guarded, on.send(request, nil, "Authorization", header).status == http.StatusUnauthorized,
+				"%s with %q", name, header)
+			assert.Equal(t, guarded, off.send(request, nil, "Authorization", header).json["code"] == "api_off",
+				"%s with %q", name, header)
 		}
 	}
 	assert.Equal(t, "api_off", off.send("GET /admin", nil).json["code"])
@@ -94,6 +101,8 @@ func TestOperationsNeedTheKeysThatOpenAPINames(t *testing.T) {
 func TestTheContractFindsAnAnswerThatDiffers(t *testing.T) {
 	c := newContract(t)
 	assert.ElementsMatch(t,
-		[]string{"x lacks message", "x.success is true, not one of [false]", "x.code is integer, not string", "x.more is not described"},
-		c.faults("x", c.at(c.spec, "components", "schemas", "Failure"), object{"success": true, "code": 1.0, "more": nil}))
+		[]string{"x lacks message", "x.success is true, not one of [false]", "x.code is integer, not string",
+			"x.more is not described"},
+		c.faults("x", c.at(c.spec, "components", "schemas", "Failure"),
+			object{"success": true, "code": 1.0, "more": nil}))
 }

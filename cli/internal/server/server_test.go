@@ -25,7 +25,8 @@ func TestReadinessFollowsTheStoresAndTellsOnlyTheOperatorWhy(t *testing.T) {
 	s.ok("GET /readyz", nil)
 	require.NoError(t, os.Rename(s.data, s.data+"-away"))
 	s.ok("GET /healthz", nil)
-	assert.JSONEq(t, `{"success": false, "code": "store_unavailable", "message": "a store does not answer"}`, s.send("GET /readyz", nil).text)
+	assert.JSONEq(t, `{"success": false, "code": "store_unavailable", "message": "a store does not answer"}`,
+		s.send("GET /readyz", nil).text)
 	assert.Regexp(t, "Unavailable.*no such file", s.logIn().page("/admin"))
 	assert.Regexp(t, "not ready.*no such file", s.log.String())
 	require.NoError(t, os.Rename(s.data+"-away", s.data))
@@ -75,7 +76,8 @@ func TestShutdownLetsARequestUnderWayFinish(t *testing.T) {
 		defer response.Body.Close()
 		return response.StatusCode
 	}
-	fmt.Fprintf(conn, "POST /api/authenticate HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer %s\r\nExpect: 100-continue\r\nContent-Length: 2\r\n\r\n", apiKey)
+	fmt.Fprintf(conn, "POST /api/authenticate HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer %s\r\n"+
+		"Expect: 100-continue\r\nContent-Length: 2\r\n\r\n", apiKey)
 	require.Equal(t, http.StatusContinue, nextStatus())
 	go s.stop()
 	s.waitLog("shutting down")
@@ -88,7 +90,8 @@ func TestTLSFilesTurnOnHTTPS(t *testing.T) {
 	defer lender.Close()
 	key, err := x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey)
 	require.NoError(t, err)
-	s := start(t, "--tls-cert", pemFile(t, "CERTIFICATE", lender.Certificate().Raw), "--tls-key", pemFile(t, "PRIVATE KEY", key))
+	certificateFile, keyFile := pemFile(t, "CERTIFICATE", lender.Certificate().Raw), pemFile(t, "PRIVATE KEY", key)
+	s := start(t, "--tls-cert", certificateFile, "--tls-key", keyFile)
 	s.url, s.contract.next = strings.Replace(s.url, "http", "https", 1), lender.Client().Transport.(*http.Transport)
 	s.ok("GET /healthz", nil)
 	assert.Contains(t, s.submit("login", map[string][]string{"key": {adminKey}}).header.Get("Set-Cookie"), "; Secure")

@@ -45,7 +45,8 @@ func TestARevocationEndsTheTicketsAndTokensUnderWay(t *testing.T) {
 
 	s.ok("DELETE /api/users/1/passkeys", nil)
 	s.enrol(account)
-	assert.Equal(t, false, s.call("POST /api/result", object{"token": answer.Token, "binding": ada.binding()}).json["success"])
+	s.refused("POST /api/result", object{"token": answer.Token, "binding": ada.binding()},
+		http.StatusBadRequest, "token_invalid", "")
 	_, err = s.user(newAuthenticator(origin)).Register(t.Context(), ticket)
 	require.ErrorContains(t, err, "ticket_invalid")
 }

@@ -52,7 +52,8 @@ func TestTheBackendGetsAllSignalsWhateverTheSetting(t *testing.T) {
 		"allAcceptedCredentials": object{
 			"rpId": "localhost", "userId": "YS8x", "allAcceptedCredentialIds": []any{kept["credentialId"]},
 		},
-		"currentUserDetails": object{"rpId": "localhost", "userId": "YS8x", "name": "ada@example.net", "displayName": "Ada"},
+		"currentUserDetails": object{"rpId": "localhost", "userId": "YS8x", "name": "ada@example.net",
+			"displayName": "Ada"},
 		"removedCredentials": []any{object{"rpId": "localhost", "credentialId": lost["credentialId"]}},
 	}, s.ok("GET /api/users/a%2F1/signals", nil))
 }

@@ -95,7 +95,8 @@ func TestARevokedModelStopsSigningInOnlyIfTheFileSaysSo(t *testing.T) {
 func TestTheFilesTrustPolicyDecidesWhoRegisters(t *testing.T) {
 	denied := authdata.AAGUID{1}
 	s := start(t, "--config", writeFile(t, encode(object{"trust": object{
-		"roots": []string{pemFile(t, "CERTIFICATE", testvectors.Root())}, "deniedAaguids": []any{denied}, "deviceBound": true,
+		"roots": []string{pemFile(t, "CERTIFICATE", testvectors.Root())}, "deniedAaguids": []any{denied},
+		"deviceBound": true,
 	}})))
 	for _, a := range []testvectors.Authenticator{
 		{}, {Format: testvectors.Packed, AAGUID: denied}, {Format: testvectors.Packed, Synced: true},

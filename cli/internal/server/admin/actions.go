@@ -28,7 +28,8 @@ func (p *page) saveSettings(_ http.ResponseWriter, r *http.Request) (notice, err
 	if text := edited(r, "challengeTtl"); text != nil {
 		seconds, err := strconv.Atoi(*text)
 		if err != nil {
-			return notice{}, fmt.Errorf("nothing was changed: challengeTtl: %s is not a whole number", reject.Quote(*text))
+			return notice{}, fmt.Errorf("nothing was changed: challengeTtl: %s is not a whole number",
+				reject.Quote(*text))
 		}
 		change.ChallengeTTL = &seconds
 	}

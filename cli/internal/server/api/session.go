@@ -19,7 +19,7 @@ func endSession(r *http.Request) (any, error) {
 		return nil, err
 	}
 	if in.Session == "" {
-		return nil, reject.New(reject.ArgumentInvalid, "session is missing; give the one that the tickets were asked with")
+		return nil, reject.New(reject.ArgumentInvalid, "session is missing; give the one that you sent for the tickets")
 	}
 	for _, party := range live.From(r).Parties {
 		if err := party.EndSession(r.Context(), in.Session); err != nil {

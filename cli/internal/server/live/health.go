@@ -30,8 +30,8 @@ type probe struct {
 	ping    func(context.Context) error
 	log     *slog.Logger
 
-	mu      sync.Mutex
-	latest  *trial
+	mu     sync.Mutex
+	latest *trial
 	// rested is when a whole burst will be allowed again.
 	rested time.Time
 }

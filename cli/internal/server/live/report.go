@@ -36,7 +36,7 @@ func changeWarnings(change settings.Change, old, next *Service) (warnings []stri
 	}
 	if next.source != old.source {
 		if store, ok := next.source.Credentials.(interface{ Created() bool }); ok && store.Created() {
-			warnings = append(warnings, "The new datasource did not exist, and was created empty.")
+			warnings = append(warnings, "There was no store at the new datasource, so one was created empty.")
 		}
 		warnings = append(warnings, next.source.survey.findings()...)
 	}

@@ -92,7 +92,8 @@ func (rt *Runtime) try(ctx context.Context, change settings.Change) (old, next *
 	}
 	if err := next.Settings.Save(); err != nil {
 		rt.release(next, old)
-		return nil, nil, reject.Errorf(reject.Internal, "nothing was changed, because the change could not be saved: %w", err)
+		return nil, nil, reject.Errorf(reject.Internal,
+			"nothing was changed, because the change could not be saved: %w", err)
 	}
 	rt.mu.Lock()
 	rt.current = next

@@ -40,7 +40,7 @@ func (f *statusFile) watch(ctx context.Context) {
 			continue
 		}
 		if err := f.read(); err != nil {
-			f.log.ErrorContext(ctx, "Android's status list was not replaced; the last good one stays in use", "error", err)
+			f.log.ErrorContext(ctx, "Android's status list was not replaced; the last good one stays", "error", err)
 		} else {
 			f.log.InfoContext(ctx, "Android's status list was replaced", "file", f.path)
 		}

@@ -10,6 +10,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 	"unicode/utf16"
 
 	"github.com/stretchr/testify/assert"
@@ -60,7 +61,8 @@ func TestAFlagBeatsAVariableASavedChangeAndTheFile(t *testing.T) {
 		want int
 		note string
 	}{
-		{given{flags, variables, file, saved}, 31, "The flag --challenge-ttl overrides the saved change of challengeTtl"},
+		{given{flags, variables, file, saved}, 31,
+			"The flag --challenge-ttl overrides the saved change of challengeTtl"},
 		{given{"", variables, file, saved}, 32, "The variable KEYSTILE_CHALLENGE_TTL overrides"},
 		{given{"", "KEYSTILE_CHALLENGE_TTL=", file, saved}, 33, "challengeTtl was changed at run time"},
 		{given{file: file}, 34, "^$"},
@@ -74,11 +76,12 @@ func TestAFlagBeatsAVariableASavedChangeAndTheFile(t *testing.T) {
 
 func TestEachOptionMeansTheSameAsAFlagAsAVariableAndInTheFile(t *testing.T) {
 	values := map[string]any{
-		"origins": []string{"https://example.org"}, "rpId": "example.org", "rpName": "Shop", "listen": ":1", "data": "d",
+		"origins": []string{"https://example.org"}, "rpId": "example.org", "rpName": "Shop", "listen": ":1",
 		"datasource": "sqlite:s", "maxConnections": 4, "challengeStore": "redis://r", "challengeTtl": 30,
 		"sealedChallenges": true, "signals": "all", "captureRefusals": "refused", "rateLimit": 0,
 		"trustedProxies": []string{"::1", "10.0.0.0/8"}, "redirectUrl": "/r", "tlsCert": "c", "tlsKey": "k",
-		"logLevel": "debug", "apiKey": secretKey + "1", "adminKey": secretKey + "2", "metricsKey": secretKey + "3",
+		"data": "d", "logLevel": "debug",
+		"apiKey": secretKey + "1", "adminKey": secretKey + "2", "metricsKey": secretKey + "3",
 	}
 	require.Len(t, values, len(options))
 	var asFlags, asVariables given
@@ -99,7 +102,14 @@ func TestEachOptionMeansTheSameAsAFlagAsAVariableAndInTheFile(t *testing.T) {
 		got.pinned = want.pinned
 		assert.Equal(t, want, got)
 	}
-	assert.Equal(t, []netip.Prefix{netip.MustParsePrefix("::1/128"), netip.MustParsePrefix("10.0.0.0/8")}, want.Proxies())
+	assert.Equal(t, []netip.Prefix{netip.MustParsePrefix("::1/128"), netip.MustParsePrefix("10.0.0.0/8")},
+		want.Proxies())
+}
+
+func TestATicketsLifetimeIsInSeconds(t *testing.T) {
+	sites, err := given{file: `{"ticketTtl": 120}`}.mustLoad(t).Sites(nil, slog.New(slog.DiscardHandler))
+	require.NoError(t, err)
+	assert.Equal(t, 2*time.Minute, sites[0].Config.TicketTTL)
 }
 
 func TestRepeatedFlagsReplaceTheFilesList(t *testing.T) {
@@ -136,50 +146,50 @@ func TestOtherProgramsVariablesAreOnlyNoted(t *testing.T) {
 }
 
 func TestAWrongSettingIsRefusedByNameWithTheFix(t *testing.T) {
-	const key = "secret-0123456789"
+	const key, sameKey = secretKey, `{"adminKey": "` + secretKey + `"}`
 	for want, g := range map[string]given{
-		`--challenge-ttl: 29 is out of range; use 30 to 600 seconds`:   {flags: "--challenge-ttl 29"},
-		`challengeTtl: 0 is out of range`:                              {file: `{"challengeTtl": 0}`},
-		`KEYSTILE_CHALLENGE_TTL: "60s" is not a whole number`:          {variables: "KEYSTILE_CHALLENGE_TTL=60s"},
-		`did you mean KEYSTILE_CHALLENGE_TTL?`:                         {variables: "KEYSTILE_CHALENGE_TTL=60"},
-		`did you mean KEYSTILE_DATA?`:                                  {variables: "KEYSTILE_DATA_DIR=d"},
-		`did you mean KEYSTILE_DATASOURCE?`:                            {variables: "KEYSTILE_DATASOURCE_URL=d"},
-		`--listen: "8080" is not HOST:PORT`:                            {flags: "--listen 8080"},
-		`--data: it is empty`:                                          {flags: "--data="},
-		`--rate-limit: -1 is negative`:                                 {flags: "--rate-limit -1"},
-		`--trusted-proxy: "nginx" is not an address`:                   {flags: "--trusted-proxy nginx"},
-		`--log-level: "loud" is not debug, info, warn or error`:        {flags: "--log-level loud"},
-		`--signals: "none" is not removed, all or off`:                 {flags: "--signals none"},
-		`KEYSTILE_SIGNALS: "no" is not`:                                {flags: "--signals all", variables: "KEYSTILE_SIGNALS=no"},
-		`signals must be a string`:                                     {file: `{"signals": false}`},
-		`KEYSTILE_SEALED_CHALLENGES: "ja" is not true or false`:        {variables: "KEYSTILE_SEALED_CHALLENGES=ja"},
-		`--challenge-store: sql needs a datasource that is a database`: {flags: "--challenge-store sql"},
-		`parties[0]: origins is missing`:                               {file: `{"parties": [{}]}`},
-		`TLS needs both files`:                                         {flags: "--tls-key k"},
-		`no origin is set`:                                             {variables: "KEYSTILE_ORIGIN="},
-		`missing.json`:                                                 {variables: "KEYSTILE_CONFIG=missing.json"},
-		`KEYSTILE_API_KEY is too short: it needs at least 16`:          {variables: "KEYSTILE_API_KEY=" + key[:15]},
-		`adminKey is too short`:                                        {file: `{"adminKey": "secret"}`},
-		`KEYSTILE_ADMIN_KEY has a line break`:                          {variables: "KEYSTILE_ADMIN_KEY=" + key + "\r"},
-		`KEYSTILE_API_KEY and KEYSTILE_ADMIN_KEY are the same`:         {variables: "KEYSTILE_API_KEY=" + key + " KEYSTILE_ADMIN_KEY=" + key},
-		`keystile.json: "origin" is unknown; did you mean origins?`:    {file: `{"origin": "https://example.org"}`},
-		`"trust.root" is unknown; did you mean roots?`:                 {file: `{"trust": {"root": []}}`},
-		`keystile.json: rpId is given twice`:                           {file: `{"rpId": "a", "rpId": "a"}`},
-		`trustedProxies[0]: "" is not an address`:                      {file: `{"trustedProxies": [""]}`},
-		`trust.deniedAaguids[0]: `:                                     {file: `{"trust": {"deniedAaguids": ["yubikey"]}}`},
-		`trust.roots: keystile.json: `:                                 {file: `{"trust": {"roots": ["keystile.json"]}}`},
-		`trust.crls: keystile.json: `:                                  {file: `{"trust": {"crls": ["keystile.json"]}}`},
-		`trust.androidStatus: keystile.json: not an Android`:           {file: `{"trust": {"androidStatus": "keystile.json"}}`},
-		`trust.androidStatus: open missing`:                            {file: `{"trust": {"androidStatus": "missing"}}`},
-		`trust.minCertification: `:                                     {file: `{"trust": {"minCertification": "L9"}}`},
-		`"androidApps[0].fingerprint" is unknown`:                      {file: `{"androidApps": [{"fingerprint": ""}]}`},
-		`metadata: roots is missing`:                                   {file: `{"metadata": {"file": "blob.jwt"}}`},
-		`parties[0]: another party has the rpId example.org`:           {file: `{"parties": [{"origins": ["https://example.org:8443"]}]}`},
-		`parties[0]: config_invalid: the origin "example.com" is not`:  {file: `{"parties": [{"origins": ["example.com"]}]}`},
-		`format version 2, and this keystile reads 1`:                  {saved: `{"new": true, "version": 2}`},
-		`has no format version`:                                        {saved: `{}`},
-		`mend it, or remove it`:                                        {saved: `{"version": 1,`},
-		`challengeTtl, as saved in keystile-data`:                      {saved: `{"version": 1, "challengeTtl": 1}`},
+		`--challenge-ttl: 29 is out of range; use 30 to 600 seconds`: {flags: "--challenge-ttl 29"},
+		`challengeTtl: 0 is out of range`:                            {file: `{"challengeTtl": 0}`},
+		`KEYSTILE_CHALLENGE_TTL: "60s" is not a whole number`:        {variables: "KEYSTILE_CHALLENGE_TTL=60s"},
+		`did you mean KEYSTILE_CHALLENGE_TTL?`:                       {variables: "KEYSTILE_CHALENGE_TTL=60"},
+		`did you mean KEYSTILE_DATA?`:                                {variables: "KEYSTILE_DATA_DIR=d"},
+		`did you mean KEYSTILE_DATASOURCE?`:                          {variables: "KEYSTILE_DATASOURCE_URL=d"},
+		`--listen: "8080" is not HOST:PORT`:                          {flags: "--listen 8080"},
+		`--data: it is empty`:                                        {flags: "--data="},
+		`--rate-limit: -1 is negative`:                               {flags: "--rate-limit -1"},
+		`--trusted-proxy: "nginx" is not an address`:                 {flags: "--trusted-proxy nginx"},
+		`--log-level: "loud" is not debug, info, warn or error`:      {flags: "--log-level loud"},
+		`--signals: "none" is not removed, all or off`:               {flags: "--signals none"},
+		`KEYSTILE_SIGNALS: "no" is not`:                              {flags: "--signals all", variables: "KEYSTILE_SIGNALS=no"},
+		`signals must be a string`:                                   {file: `{"signals": false}`},
+		`KEYSTILE_SEALED_CHALLENGES: "ja" is not true or false`:      {variables: "KEYSTILE_SEALED_CHALLENGES=ja"},
+		`--challenge-store: sql needs a datasource`:                  {flags: "--challenge-store sql"},
+		`parties[0]: origins is missing`:                             {file: `{"parties": [{}]}`},
+		`TLS needs both files`:                                       {flags: "--tls-key k"},
+		`no origin is set`:                                           {variables: "KEYSTILE_ORIGIN="},
+		`missing.json`:                                               {variables: "KEYSTILE_CONFIG=missing.json"},
+		`KEYSTILE_API_KEY is too short: it needs at least 16`:        {variables: "KEYSTILE_API_KEY=" + key[:15]},
+		`adminKey is too short`:                                      {file: `{"adminKey": "secret"}`},
+		`KEYSTILE_ADMIN_KEY has a line break`:                        {variables: "KEYSTILE_ADMIN_KEY=" + key + "\r"},
+		`KEYSTILE_API_KEY and adminKey are the same`:                 {variables: "KEYSTILE_API_KEY=" + key, file: sameKey},
+		`keystile.json: "origin" is unknown; did you mean origins?`:  {file: `{"origin": "https://example.org"}`},
+		`"trust.root" is unknown; did you mean roots?`:               {file: `{"trust": {"root": []}}`},
+		`keystile.json: rpId is given twice`:                         {file: `{"rpId": "a", "rpId": "a"}`},
+		`trustedProxies[0]: "" is not an address`:                    {file: `{"trustedProxies": [""]}`},
+		`trust.deniedAaguids[0]: `:                                   {file: `{"trust": {"deniedAaguids": ["yubikey"]}}`},
+		`trust.roots: keystile.json: `:                               {file: `{"trust": {"roots": ["keystile.json"]}}`},
+		`trust.crls: keystile.json: `:                                {file: `{"trust": {"crls": ["keystile.json"]}}`},
+		`trust.androidStatus: keystile.json: not an Android`:         {file: `{"trust": {"androidStatus": "keystile.json"}}`},
+		`trust.androidStatus: open missing`:                          {file: `{"trust": {"androidStatus": "missing"}}`},
+		`trust.minCertification: `:                                   {file: `{"trust": {"minCertification": "L9"}}`},
+		`"androidApps[0].fingerprint" is unknown`:                    {file: `{"androidApps": [{"fingerprint": ""}]}`},
+		`metadata: roots is missing`:                                 {file: `{"metadata": {"file": "blob.jwt"}}`},
+		`parties[0]: another party has the rpId example.org`:         {file: `{"parties": [{"origins": ["https://example.org:8443"]}]}`},
+		`parties[0]: config_invalid: the origin "example.com"`:       {file: `{"parties": [{"origins": ["example.com"]}]}`},
+		`format version 2, and this keystile reads 1`:                {saved: `{"new": true, "version": 2}`},
+		`has no format version`:                                      {saved: `{}`},
+		`mend it, or remove it`:                                      {saved: `{"version": 1,`},
+		`challengeTtl, as saved in keystile-data`:                    {saved: `{"version": 1, "challengeTtl": 1}`},
 	} {
 		_, err := g.load(t)
 		if assert.ErrorContains(t, err, want) {
@@ -189,7 +199,8 @@ func TestAWrongSettingIsRefusedByNameWithTheFix(t *testing.T) {
 }
 
 func TestNoAcceptedChangeStopsTheNextStart(t *testing.T) {
-	s := given{flags: "--datasource folder", saved: `{"version": 1, "datasource": "sqlite:x.db", "challengeStore": "sql"}`}.mustLoad(t)
+	const saved = `{"version": 1, "datasource": "sqlite:x.db", "challengeStore": "sql"}`
+	s := given{flags: "--datasource folder", saved: saved}.mustLoad(t)
 	assert.Equal(t, []string{"folder", "memory"}, []string{s.Datasource, s.ChallengeStore})
 	assert.Contains(t, s.Notes[0], "challengeStore sql is left out")
 

@@ -66,7 +66,7 @@ var options = []option{{
 	field: func(s *Settings) any { return &s.SealedChallenges },
 }, {
 	name: "signals", flag: "signals",
-	usage: "`WHICH` passkeys browsers are told to drop: removed, all that the store lacks, or off (default removed)",
+	usage: "`WHICH` passkeys browsers should drop: removed, all that the store lacks, or off (default removed)",
 	field: func(s *Settings) any { return &s.Signals },
 }, {
 	name: "captureRefusals", flag: "capture-refusals", isPath: true,
@@ -74,7 +74,8 @@ var options = []option{{
 	field: func(s *Settings) any { return &s.CaptureRefusals },
 }, {
 	name: "rateLimit", flag: "rate-limit",
-	usage: fmt.Sprintf("browser requests `PER_MINUTE` for each client; 0 is off (default %d)", httpbind.DefaultRateLimit),
+	usage: fmt.Sprintf("browser requests `PER_MINUTE` for each client; 0 is off (default %d)",
+		httpbind.DefaultRateLimit),
 	field: func(s *Settings) any { return &s.RateLimit },
 }, {
 	name: "trustedProxies", flag: "trusted-proxy",

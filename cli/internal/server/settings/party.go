@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"time"
 
 	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/httpbind"
@@ -33,6 +34,8 @@ type Party struct {
 	MaxPasskeys            int            `json:"maxPasskeys"`
 	EnrollURL              string         `json:"enrollUrl"`
 	ManageURL              string         `json:"manageUrl"`
+	PRFUsageURL            string         `json:"prfUsageUrl"`
+	TicketTTL              uint32         `json:"ticketTtl"`
 	Trust                  Trust          `json:"trust"`
 	Metadata               *Metadata      `json:"metadata"`
 }
@@ -88,7 +91,7 @@ func (s Settings) Sites(schemes []cose.Scheme, log *slog.Logger) ([]Site, error)
 
 func (p Party) site(schemes []cose.Scheme, log *slog.Logger) (Site, error) {
 	site := Site{Config: p.config(schemes, log)}
-	site.Endpoints = httpbind.Endpoints{Enroll: p.EnrollURL, Manage: p.ManageURL}
+	site.Endpoints = httpbind.Endpoints{Enroll: p.EnrollURL, Manage: p.ManageURL, PRFUsageDetails: p.PRFUsageURL}
 	var err error
 	if site.Config.Policy, err = p.Trust.policy(); err != nil {
 		return site, fmt.Errorf("trust.%w", err)
@@ -135,6 +138,7 @@ func (p Party) config(schemes []cose.Scheme, log *slog.Logger) rp.Config {
 		COSE:                   cose.Options{Schemes: schemes, AllowPaddedECDSA: p.AllowPaddedECDSA},
 		AllowCounterRegression: p.AllowCounterRegression,
 		AppID:                  p.AppID,
+		TicketTTL:              time.Duration(p.TicketTTL) * time.Second,
 		MaxPasskeys:            p.MaxPasskeys,
 		Logger:                 log,
 	}

@@ -46,7 +46,7 @@ func (s *Settings) restore() error {
 		return fmt.Errorf("%s has format version %d, and this keystile reads %d; upgrade it",
 			s.savedPath(), file.Version, savedVersion)
 	case err != nil:
-		return fmt.Errorf("%w (this file holds the changes made at run time: mend it, or remove it to drop them)", err)
+		return fmt.Errorf("%w (it holds the changes made at run time: mend it, or remove it to drop them)", err)
 	case file.Version != savedVersion:
 		return fmt.Errorf("%s is where keystile saves changes made at run time, but has no format version; move it away",
 			s.savedPath())
@@ -54,7 +54,8 @@ func (s *Settings) restore() error {
 	s.saved = file.Change
 	saved := file.ChallengeStore
 	if saved != nil && s.pinned["datasource"] != "" && lacksDatabase(*saved, s.Datasource) {
-		s.Notes = append(s.Notes, "the saved challengeStore sql is left out, because "+s.pinned["datasource"]+" names a folder")
+		s.Notes = append(s.Notes,
+			"the saved challengeStore sql is left out, because "+s.pinned["datasource"]+" names a folder")
 	} else {
 		restoreOne(s, "challengeStore", &s.ChallengeStore, saved)
 	}
@@ -85,7 +86,8 @@ func (s Settings) Overrides() []string {
 			kind = "variable"
 		}
 		warnings = append(warnings, fmt.Sprintf(
-			"The %s %s overrides the saved change of %s at every start. Remove it to keep the change.", kind, source, o.name))
+			"The %s %s overrides the saved change of %s at every start. Remove it to keep the change.",
+			kind, source, o.name))
 	}
 	return warnings
 }

@@ -137,7 +137,7 @@ func (s Settings) check() error {
 	}
 	switch {
 	case s.RateLimit < 0:
-		return s.Blame("rateLimit", fmt.Errorf("%d is negative; give requests a minute, or 0 for no limit", s.RateLimit))
+		return s.Blame("rateLimit", fmt.Errorf("%d is negative; give requests a minute, or 0 for off", s.RateLimit))
 	case (s.TLSCert == "") != (s.TLSKey == ""):
 		return errors.New("TLS needs both files: give --tls-cert and --tls-key (tlsCert and tlsKey)")
 	}
@@ -163,7 +163,7 @@ func (s Stores) check() (setting string, err error) {
 	case s.ChallengeTTL < least || s.ChallengeTTL > most:
 		return "challengeTtl", fmt.Errorf("%d is out of range; use %d to %d seconds", s.ChallengeTTL, least, most)
 	case lacksDatabase(s.ChallengeStore, s.Datasource):
-		return "challengeStore", errors.New("sql needs a datasource that is a database, such as postgres://HOST/DATABASE")
+		return "challengeStore", errors.New("sql needs a datasource that is a database, such as postgres://HOST/DB")
 	}
 	return "", nil
 }

@@ -50,12 +50,13 @@ func TestACommandNeedsNothingThatOnlyTheServerDoes(t *testing.T) {
 
 func TestACommandRefusesToGuessItsStore(t *testing.T) {
 	for want, g := range map[string]given{
-		"--data and KEYSTILE_DATASOURCE name different": {flags: "--data folder", variables: "KEYSTILE_DATASOURCE=other"},
-		"did you mean KEYSTILE_DATASOURCE?":             {variables: "KEYSTILE_DATASOURCE_URL=other"},
-		"KEYSTILE_DATASOURCE_FILE: /missing":            {variables: "KEYSTILE_DATASOURCE_FILE=/missing"},
-		"missing.json":                                  {variables: "KEYSTILE_CONFIG=missing.json"},
-		"mend it, or remove it":                         {saved: "{"},
-		"--max-connections: 0 is too few":               {flags: "--max-connections 0"},
+		"--data and KEYSTILE_DATASOURCE name different": {flags: "--data folder",
+			variables: "KEYSTILE_DATASOURCE=other"},
+		"did you mean KEYSTILE_DATASOURCE?":  {variables: "KEYSTILE_DATASOURCE_URL=other"},
+		"KEYSTILE_DATASOURCE_FILE: /missing": {variables: "KEYSTILE_DATASOURCE_FILE=/missing"},
+		"missing.json":                       {variables: "KEYSTILE_CONFIG=missing.json"},
+		"mend it, or remove it":              {saved: "{"},
+		"--max-connections: 0 is too few":    {flags: "--max-connections 0"},
 	} {
 		_, err := g.loadStore(t)
 		assert.ErrorContains(t, err, want)

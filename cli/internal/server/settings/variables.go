@@ -91,7 +91,7 @@ func readValue(path string) (string, error) {
 	case value == "": // Taken as not set, it would open the default store, or turn an API off.
 		return "", errors.New("the file is empty")
 	case value != strings.TrimSpace(value) || strings.ContainsFunc(value, unicode.IsControl):
-		return "", errors.New("the file must hold only the value, on one line, with no blank line and no space around it")
+		return "", errors.New("it must hold only the value, on one line, with no blank line and no space around it")
 	}
 	return value, nil
 }
@@ -122,7 +122,8 @@ func (v variables) check() (notes []string, err error) {
 			continue
 		}
 		if meant := meantVariable(short, known); meant != "" {
-			return nil, fmt.Errorf("the variable %s is unknown; did you mean %s?", reject.Quote(name), variablePrefix+meant)
+			return nil, fmt.Errorf("the variable %s is unknown; did you mean %s?", reject.Quote(name),
+				variablePrefix+meant)
 		}
 		notes = append(notes, "the variable "+name+" is not a setting, and is ignored")
 	}

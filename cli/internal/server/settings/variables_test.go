@@ -26,7 +26,8 @@ func TestAFileVariableGivesItsFilesLine(t *testing.T) {
 		"BOM":         "\ufeff" + secretKey + "\n",
 		"UTF-16":      "\xff\xfe" + strings.Join(strings.Split(secretKey+"\r\n", ""), "\x00") + "\x00",
 	} {
-		assert.Equal(t, secretKey, given{variables: "KEYSTILE_API_KEY_FILE=" + fileWith(t, content)}.mustLoad(t).APIKey, name)
+		assert.Equal(t, secretKey, given{variables: "KEYSTILE_API_KEY_FILE=" + fileWith(t, content)}.mustLoad(t).APIKey,
+			name)
 	}
 }
 

@@ -131,7 +131,8 @@ func decodeObject(data []byte, into reflect.Value, path string) error {
 		field, known := fields[name]
 		switch {
 		case !known:
-			return fmt.Errorf("%s is unknown; %s", reject.Quote(path+name), Advice(name, slices.Sorted(maps.Keys(fields))))
+			return fmt.Errorf("%s is unknown; %s", reject.Quote(path+name),
+				Advice(name, slices.Sorted(maps.Keys(fields))))
 		case seen[name]:
 			return fmt.Errorf("%s is given twice; keep one", path+name)
 		}

@@ -26,7 +26,8 @@ func TestDecodeFillsTheStruct(t *testing.T) {
 	require.NoError(t, Decode([]byte(`{"name":"\ud83d\ude00 \\ud800", "challengeTtl": 0, "on": null, "address": "::1",
 		"origins": ["a"], "parties": [{"origins": []}]}`), &got))
 	assert.Equal(t, sample{
-		inner: inner{[]string{"a"}}, Name: `😀 \ud800`, TTL: new(0), Address: netip.IPv6Loopback(), Parties: []inner{{[]string{}}},
+		inner: inner{[]string{"a"}}, Name: `😀 \ud800`, TTL: new(0), Address: netip.IPv6Loopback(),
+		Parties: []inner{{[]string{}}},
 	}, got)
 }
 

@@ -33,7 +33,8 @@ func TestEveryIDComesBackFromEachSpelling(t *testing.T) {
 }
 
 func TestParseRefusesWhatIsNoID(t *testing.T) {
-	for _, spelling := range []string{"", Hex(""), strings.Repeat("a", 66), Hex(strings.Repeat("a", 65)), Hex("a") + "~"} {
+	for _, spelling := range []string{"", Hex(""), strings.Repeat("a", 66), Hex(strings.Repeat("a", 65)),
+		Hex("a") + "~"} {
 		_, err := Parse(spelling)
 		assert.ErrorContains(t, err, "1 to 64 bytes", spelling)
 	}
