@@ -1,6 +1,7 @@
 package account_test
 
 import (
+	"context"
 	"errors"
 	"net/http"
 	"net/http/httptest"
@@ -43,12 +44,14 @@ func TestAWrongConfigurationIsRefusedAtTheStart(t *testing.T) {
 }
 
 func TestEveryRouteIsGuarded(t *testing.T) {
-	other, err := rp.New(rp.Config{Origins: []string{"https://other.example"}, Credentials: store.NewMemoryCredentials()})
+	credentials := store.NewMemoryCredentials()
+	other, err := rp.New(rp.Config{Origins: []string{"https://other.example"}, Credentials: credentials})
 	require.NoError(t, err)
 	ada := newApp(t, func(s *settings) { s.web.OtherParties = []*rp.Party{other} }).signIn("ada")
 	header := func(name, value string) func(*http.Request) {
 		return func(r *http.Request) { r.Header.Set(name, value) }
 	}
+	asGet := func(r *http.Request) { r.Method = http.MethodGet }
 	for name, row := range map[string]struct {
 		change func(*http.Request)
 		body   string
@@ -61,7 +64,7 @@ func TestEveryRouteIsGuarded(t *testing.T) {
 		"a sandboxed frame":    {header("Origin", "null"), "{}", 403, reject.OriginNotAllowed},
 		"another party's site": {header("Origin", "https://other.example"), "{}", 403, reject.OriginNotAllowed},
 		"a form":               {header("Content-Type", "text/plain"), "{}", 415, reject.MediaTypeUnsupported},
-		"a link":               {func(r *http.Request) { r.Method = http.MethodGet }, "{}", 405, reject.MethodNotAllowed},
+		"a link":               {asGet, "{}", 405, reject.MethodNotAllowed},
 		"no JSON":              {nil, "id=1", 400, reject.RequestMalformed},
 		"a number for a text":  {nil, `{"id":1}`, 400, reject.RequestMalformed},
 		"a member twice":       {nil, `{"id":"a","id":"b"}`, 400, reject.RequestMalformed},
@@ -111,6 +114,21 @@ func TestAFaultOfTheApplicationIsNeitherShownNorTakenForASignOut(t *testing.T) {
 	assert.Contains(t, a.log.String(), "the database is down")
 }
 
+type unlistable struct{ store.Credentials }
+
+func (unlistable) List(context.Context, store.Query) ([]store.Record, error) {
+	return nil, errors.New("the disk failed")
+}
+
+func TestAFaultOfTheStoreIsNotTakenForAnAccountWithoutPasskeys(t *testing.T) {
+	ada := newApp(t, func(s *settings) { s.party.Credentials = unlistable{s.party.Credentials} }).signIn("ada")
+	for _, route := range []string{"list", "rename", "remove", "register/options", "authenticate/options"} {
+		got := ada.post(route, body{"id": "AAAA"})
+		assert.Equal(t, reject.StoreUnavailable, got.Code, route)
+		assert.Empty(t, got.Signal, route)
+	}
+}
+
 func TestACookieServesInPlaceOfTheBindingHeader(t *testing.T) {
 	ada := newApp(t).signIn("ada")
 	ada.header.Del("Keystile-Binding")
@@ -132,5 +150,6 @@ func TestTheRoutesFollowThePrefix(t *testing.T) {
 	get.Header.Set("If-None-Match", script.header.Get("ETag"))
 	assert.Equal(t, http.StatusNotModified, a.serve(get).status)
 	assert.Equal(t, http.StatusOK, a.serve(httptest.NewRequest(http.MethodGet, "/auth/sdk.mjs", nil)).status)
-	assert.Equal(t, reject.MethodNotAllowed, a.serve(httptest.NewRequest(http.MethodPost, "/auth/account.mjs", nil)).Code)
+	post := httptest.NewRequest(http.MethodPost, "/auth/account.mjs", nil)
+	assert.Equal(t, reject.MethodNotAllowed, a.serve(post).Code)
 }

@@ -118,7 +118,7 @@ func (a *handler) find(ctx context.Context, in request) (target rp.Passkey, all 
 	}
 	i := slices.IndexFunc(all, func(p rp.Passkey) bool { return p.TextID() == in.id })
 	if i < 0 {
-		return rp.Passkey{}, nil, reject.Errorf(reject.NotFound, "you have no passkey with the ID %s", reject.Quote(in.id))
+		return rp.Passkey{}, nil, reject.Errorf(reject.NotFound, "you have no passkey %s", reject.Quote(in.id))
 	}
 	return all[i], all, nil
 }

@@ -37,6 +37,7 @@ func TestAPasskeysWholeLife(t *testing.T) {
 		proof := ada.stepUp()
 		want["name"], want["label"], want["canRemove"], want["lastUsedAt"] = "<b>", "<b>", true, "2000-01-01T01:00:00Z"
 		assert.Equal(t, []map[string]any{want}, ada.post("rename", body{"id": id, "label": "<b>"}).Passkeys)
+		assert.Equal(t, reject.ArgumentInvalid, ada.post("rename", body{"id": id, "label": "a\x00"}).Code)
 		assert.Equal(t, "Proton Pass", ada.post("rename", body{"id": id, "label": " "}).Passkeys[0]["name"])
 
 		assert.Contains(t, ada.post("remove", body{"id": id, "proof": proof}).raw, `"passkeys":[]`)

@@ -32,14 +32,14 @@ func TestOnlyARecentTimeIsAProof(t *testing.T) {
 		provedAt func() time.Time
 		want     reject.Code
 	}{
-		"now":                    {ago(0), ""},
-		"just under 5 minutes":   {ago(5*time.Minute - 1), ""},
-		"5 minutes":              {ago(5 * time.Minute), reject.StepUpRequired},
-		"a clock 5 s ahead":      {ago(-5 * time.Second), ""},
-		"further in the future":  {ago(-5*time.Second - 1), reject.StepUpRequired},
-		"never":                  {func() time.Time { return time.Time{} }, reject.StepUpRequired},
-		"a Unix time of zero":    {func() time.Time { return time.Unix(0, 0) }, reject.StepUpRequired},
-		"milliseconds as second": {func() time.Time { return time.Unix(time.Now().UnixMilli(), 0) }, reject.StepUpRequired},
+		"now":                   {ago(0), ""},
+		"just under 5 minutes":  {ago(5*time.Minute - 1), ""},
+		"5 minutes":             {ago(5 * time.Minute), reject.StepUpRequired},
+		"a clock 5 s ahead":     {ago(-5 * time.Second), ""},
+		"further in the future": {ago(-5*time.Second - 1), reject.StepUpRequired},
+		"never":                 {func() time.Time { return time.Time{} }, reject.StepUpRequired},
+		"a Unix time of zero":   {func() time.Time { return time.Unix(0, 0) }, reject.StepUpRequired},
+		"the far future":        {func() time.Time { return time.Unix(1<<40, 0) }, reject.StepUpRequired},
 	} {
 		t.Run(name, func(t *testing.T) {
 			eachChange(t, func(t *testing.T, ada *browser, send func(string) answer) {
@@ -163,7 +163,9 @@ func TestAPromptDoesNotOutliveItsUserOrSession(t *testing.T) {
 		"the session passes to another user": {
 			noSessionFunc, func(ada *browser) { ada.session.User.ID = "id-grace" }, reject.BrowserMismatch,
 		},
-		"she signs in anew": {func(*settings) {}, func(ada *browser) { ada.startSession("ada") }, reject.BrowserMismatch},
+		"she signs in anew": {
+			func(*settings) {}, func(ada *browser) { ada.startSession("ada") }, reject.BrowserMismatch,
+		},
 		"a token that still verifies is signed out": {
 			func(*settings) {},
 			func(ada *browser) {
@@ -171,7 +173,9 @@ func TestAPromptDoesNotOutliveItsUserOrSession(t *testing.T) {
 			},
 			reject.TicketInvalid,
 		},
-		"the prompt is left open": {noSessionFunc, func(*browser) { time.Sleep(61 * time.Second) }, reject.CeremonyInvalid},
+		"the prompt is left open": {
+			noSessionFunc, func(*browser) { time.Sleep(61 * time.Second) }, reject.CeremonyInvalid,
+		},
 	} {
 		for _, ceremony := range []string{"register", "authenticate"} {
 			synctest.Test(t, func(t *testing.T) {

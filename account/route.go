@@ -73,7 +73,8 @@ func (a *handler) refuse(w http.ResponseWriter, r *http.Request, in request, err
 	if in.ceremony != "" {
 		// This was the ceremony's one attempt. With no binding the party can only spend it, and then says
 		// whether the browser is left with a passkey to drop.
-		_, spent := a.party.FinishRegistration(r.Context(), rp.Client{Address: in.client.Address}, in.ceremony, in.credential)
+		unbound := rp.Client{Address: in.client.Address}
+		_, spent := a.party.FinishRegistration(r.Context(), unbound, in.ceremony, in.credential)
 		err = errors.Join(err, spent)
 	}
 	a.web.WriteError(w, err)

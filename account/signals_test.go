@@ -20,12 +20,13 @@ import (
 func ref(id string) map[string]any { return map[string]any{"rpId": "example.org", "credentialId": id} }
 
 func TestSignalsFollowTheHandlersSettings(t *testing.T) {
+	safe := []string{"currentUserDetails", "removedCredentials"}
 	for name, row := range map[string]struct {
 		all, off bool
 		want     []string
 	}{
-		"the default":      {want: []string{"currentUserDetails", "removedCredentials"}},
-		"all":              {all: true, want: []string{"allAcceptedCredentials", "currentUserDetails", "removedCredentials"}},
+		"the default":      {want: safe},
+		"all":              {all: true, want: append([]string{"allAcceptedCredentials"}, safe...)},
 		"off":              {off: true},
 		"off wins over it": {all: true, off: true},
 	} {
@@ -109,6 +110,6 @@ func TestANewPasskeyIsDroppedOnlyIfItIsRefusedForGood(t *testing.T) {
 		assert.Equal(t, want, got.Signal, name)
 
 		ada.session.User.ID = "id-ada"
-		assert.Equal(t, reject.CeremonyInvalid, ada.post("register/finish", response).Code, "%s: a second attempt", name)
+		assert.Equal(t, reject.CeremonyInvalid, ada.post("register/finish", response).Code, "%s, again", name)
 	}
 }

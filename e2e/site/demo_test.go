@@ -46,7 +46,8 @@ const recorder = `
 			const { mediation, publicKey: { challenge, userVerification, allowCredentials = [] } } = request;
 			const text = (bytes) => new Uint8Array(bytes).toBase64();
 			const allowed = allowCredentials.map(({ id }) => text(id));
-			sessionStorage.requests = JSON.stringify([...requests(), { method, mediation, userVerification, allowed, challenge: text(challenge) }]);
+			const seen = { method, mediation, userVerification, allowed, challenge: text(challenge) };
+			sessionStorage.requests = JSON.stringify([...requests(), seen]);
 			return real(request);
 		};
 	}`

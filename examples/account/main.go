@@ -78,7 +78,8 @@ func startSession(w http.ResponseWriter, r *http.Request, userID string) {
 	sessions.Delete(sessionID(r))
 	id := rand.Text()
 	sessions.Store(id, session{userID: userID, signedInAt: time.Now()})
-	http.SetCookie(w, &http.Cookie{Name: "session", Value: id, Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode})
+	cookie := http.Cookie{Name: "session", Value: id, Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode}
+	http.SetCookie(w, &cookie)
 	http.Redirect(w, r, "/", http.StatusSeeOther)
 }
 

@@ -81,7 +81,8 @@ test("any other refusal reaches the caller with no prompt", async (t) => {
 test("a step-up that is dismissed, aborted or overtaken removes nothing", async (t) => {
   const page = openAccount(t);
   page.stale = true;
-  for (const end of [() => page.answer(domError("NotAllowedError")), (stop) => stop.abort(), () => void page.account.add()]) {
+  const dismiss = () => page.answer(domError("NotAllowedError"));
+  for (const end of [dismiss, (stop) => stop.abort(), () => void page.account.add()]) {
     const stop = new AbortController();
     const reason = reasonOf(page.account.remove("a", { signal: stop.signal }));
     await page.after();

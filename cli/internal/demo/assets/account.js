@@ -15,8 +15,9 @@ function render({ id, name, label, provider, synced, createdAt, lastUsedAt }) {
   for (const slot of item.querySelectorAll("bdi")) slot.textContent = name;
   for (const action of item.querySelectorAll("summary")) action.ariaLabel = `${action.textContent} ${name}`;
   const used = lastUsedAt ? `Last used ${formatTime(lastUsedAt)}` : "Not used yet";
-  find(".hint", item).textContent = `${label && provider ? `${provider} · ` : ""}Added ${formatTime(createdAt)} · ${used}`;
-  find(".badge", item).hidden = !synced;
+  const facts = [label && provider, `Added ${formatTime(createdAt)}`, used];
+  find(".hint", item).textContent = facts.filter(Boolean).join(" · ");
+  find(".badge", item).hidden = !synced || !(label || provider); // The default name says it already.
   const field = Object.assign(find("input", item), { value: label });
   field.form.onsubmit = (/** @type {Event} */ event) => {
     event.preventDefault();

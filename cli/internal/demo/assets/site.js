@@ -13,6 +13,7 @@ const explanations = {
   verification_unconfirmed: "That passkey had no PIN when it was added. Confirm with another.",
   session_changed: "You have signed in or out since this page was loaded. Please reload it.",
   sign_in_required: "To confirm that it is you, sign out and in again, with your password if you have one.",
+  argument_invalid: "That text cannot be used. Please try something shorter and plainer.",
   last_passkey: "That passkey is your only way in. Add another before you remove it.",
   too_many_passkeys: "You have as many passkeys as an account may. Remove one first.",
   ticket_invalid: "This page has expired. Please reload it.",
