@@ -73,7 +73,7 @@ func enrolVarious(t *testing.T, n node) []person {
 
 func (nodes pair) checkTicketedSignIn(t *testing.T) {
 	p := signUp(t, nodes[0], nodes[1])
-	ticket := p.must(t, nodes[0], "/api/authenticate", object{"name": p.name}).Ticket
+	ticket := p.must(t, nodes[0], "/api/authenticate", object{"username": p.name}).Ticket
 	p.run(t, nodes[0], nodes[1], "authenticate", object{"ticket": ticket})
 }
 
