@@ -32,6 +32,7 @@ type checkup struct {
 	passkeys map[string]int
 	// Of the faults, Repair would mend the repairable ones. Those that it has mended are no faults.
 	faults, repairable, repaired int
+	notes                        int
 }
 
 // Run writes a line for each finding and then a summary, and reports whether no fault remains.
@@ -44,6 +45,9 @@ func Run(ctx context.Context, config Config, out io.Writer) (sound bool, err err
 		return false, err
 	}
 	c.checkRPIDs()
+	if c.notes > maxNotes {
+		fmt.Fprintf(out, "note: %d more notes are not shown\n", c.notes-maxNotes)
+	}
 	_, err = fmt.Fprintln(out, c.summary())
 	return c.faults == 0, err
 }
@@ -53,7 +57,14 @@ func (c *checkup) fault(text string) {
 	fmt.Fprintln(c.out, "fault:", text)
 }
 
-func (c *checkup) note(text string) { fmt.Fprintln(c.out, "note:", text) }
+// maxNotes keeps the faults in sight. An import that was killed can leave thousands of harmless files.
+const maxNotes = 20
+
+func (c *checkup) note(text string) {
+	if c.notes++; c.notes <= maxNotes {
+		fmt.Fprintln(c.out, "note:", text)
+	}
+}
 
 // checkStructure passes on what the store finds in itself.
 func (c *checkup) checkStructure(ctx context.Context) error {

@@ -113,6 +113,16 @@ func TestCheckNoticesAnotherRPID(t *testing.T) {
 	assert.Contains(t, got.stdout, `note: the RP ID "example.org"`)
 }
 
+func TestCheckCountsNotesPastTheFirstTwenty(t *testing.T) {
+	dir := t.TempDir()
+	for i := range 23 {
+		enrol(t, dir, strconv.Itoa(i), new(testvectors.Authenticator), func(r *store.Record) { r.Owner.NameKey += "/own" })
+	}
+	got := runCommand(t, nil, "", "check", "--data", dir)
+	assert.Zero(t, got.status)
+	assert.Regexp(t, `^(note: passkey .*\n){20}note: 3 more notes are not shown\n23 passkeys read, 0 faults\n$`, got.stdout)
+}
+
 func TestCheckCannotGoOn(t *testing.T) {
 	missing := filepath.Join(t.TempDir(), "missing")
 	for want, args := range map[string][]string{

@@ -119,10 +119,7 @@ func (s *Source) tryWrite(ctx context.Context) error {
 			return err
 		}
 	}
-	if prober, ok := s.Credentials.(store.Prober); ok {
-		return prober.Probe(ctx)
-	}
-	return nil
+	return s.Credentials.(store.Prober).Probe(ctx) // Both kinds of store have the ability.
 }
 
 // Close releases the source's connections.

@@ -53,14 +53,17 @@ func (d Drivers) openState(ctx context.Context, setting string, source *Source) 
 	return state, nil
 }
 
-// Ping reports whether the store can be used now, by passing an entry through it.
-func (s *State) Ping(ctx context.Context) error { return s.probe.run(ctx, s.tryEntry) }
+// Ping reports whether the store can be used now, by writing to it.
+func (s *State) Ping(ctx context.Context) error { return s.probe.run(ctx, s.tryWrite) }
 
-func (s *State) tryEntry(ctx context.Context) error {
+func (s *State) tryWrite(ctx context.Context) error {
 	if server, ok := s.State.(interface{ Ping(context.Context) error }); ok {
 		if err := server.Ping(ctx); err != nil {
 			return err
 		}
+	}
+	if prober, ok := s.State.(store.Prober); ok {
+		return prober.Probe(ctx)
 	}
 	entry := store.Entry{Value: []byte("probe"), TTL: time.Minute}
 	_, _ = rand.Read(entry.Key[:]) // It never fails.
