@@ -84,7 +84,7 @@ func (s *AndroidStatus) check(chain []*x509.Certificate) error {
 	for _, cert := range chain {
 		serial := cert.SerialNumber
 		if status := cmp.Or((*entries)[serial.Text(16)], (*entries)[unsigned(serial).Text(16)]); status != "" {
-			return fmt.Errorf("Android's status list has the certificate with serial number %x as %s", serial, status) //nolint:staticcheck // A name.
+			return fmt.Errorf("the Android status list has the certificate with serial number %x as %s", serial, status)
 		}
 	}
 	return nil

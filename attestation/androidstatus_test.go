@@ -26,7 +26,8 @@ func TestTheStatusListCanBeReplacedWhileItIsInUse(t *testing.T) {
 	status := new(attestation.AndroidStatus)
 	body := respond(t, tv.Authenticator{Format: tv.AndroidKey})
 	verify := func() error {
-		_, err := attestation.Verify(body, expecting(policy{Roots: testRoots(t), AndroidStatus: status, HardwareAndroidKey: true}))
+		_, err := attestation.Verify(body, expecting(policy{Roots: testRoots(t), AndroidStatus: status,
+			HardwareAndroidKey: true}))
 		return err
 	}
 	require.ErrorContains(t, verify(), "no Android status list has been loaded")
@@ -56,7 +57,8 @@ func TestAListedKeyIsRefusedEvenWhereUntrustedOnesAreAllowed(t *testing.T) {
 		`{"entries": {"83": {"status": "REVOKED"}}}`, `{"entries": {"-7d": {"status": "REVOKED"}}}`,
 	} {
 		lenient := policy{Roots: testRoots(t), AndroidStatus: statusOf(t, list), AllowUntrusted: true}
-		_, err := attestation.Verify(respond(t, tv.Authenticator{Format: tv.AndroidKey}, negativeSerial), expecting(lenient))
+		_, err := attestation.Verify(respond(t, tv.Authenticator{Format: tv.AndroidKey}, negativeSerial),
+			expecting(lenient))
 		require.ErrorIs(t, err, reject.AttestationUntrusted, list)
 	}
 }

@@ -42,7 +42,8 @@ func (c *Certification) UnmarshalText(text []byte) error {
 	wanted := strings.Replace(strings.ToLower(string(text)), "plus", "+", 1)
 	level := slices.IndexFunc(certificationNames, func(name string) bool { return strings.EqualFold(name, wanted) })
 	if level < 0 {
-		return fmt.Errorf("%s is not one of the certification levels %s", reject.Quote(text), strings.Join(certificationNames, ", "))
+		return fmt.Errorf("%s is not one of the certification levels %s", reject.Quote(text),
+			strings.Join(certificationNames, ", "))
 	}
 	*c = Certification(level)
 	return nil

@@ -56,7 +56,8 @@ func (p Policy) Check() error {
 	case p.MinCertification != Uncertified && p.Metadata == nil:
 		return errors.New("a certification level needs metadata, which tells each model's level")
 	case p.MinCertification != Uncertified && p.AllowUntrusted:
-		return errors.New("a certification level needs trusted attestation: remove the level, or do not allow untrusted attestation")
+		return errors.New("a certification level needs trusted attestation: " +
+			"remove the level, or do not allow untrusted attestation")
 	case p.MatchModel && p.Metadata == nil:
 		return errors.New("matching a credential with its model needs metadata, which describes the model")
 	}

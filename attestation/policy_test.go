@@ -49,33 +49,42 @@ func TestPolicies(t *testing.T) {
 		policy policy
 		want   string // or a part of the refusal
 	}{
-		"roots require attestation":             {none, policy{Roots: roots}, `ask for "direct" attestation`},
-		"metadata requires attestation":         {none, policy{Metadata: known}, "no certificate"},
-		"untrusted may be allowed":              {packed, policy{Roots: empty, AllowUntrusted: true}, untrusted},
-		"trust is still reported then":          {packed, policy{Roots: roots, AllowUntrusted: true}, trusted},
-		"one untrusted part spoils a compound":  {mixed, policy{Roots: roots, AllowUntrusted: true}, untrusted},
-		"a model's roots serve":                 {packed, policy{Metadata: known}, trusted},
-		"a model's roots serve beside others":   {packed, policy{Roots: empty, Metadata: known}, trusted},
-		"own roots serve beside a model's":      {packed, policy{Roots: roots, Metadata: listing(model, attestation.Model{Roots: empty})}, trusted},
-		"another model's roots do not":          {packed, policy{Metadata: listing(other, attestation.Model{Roots: roots})}, "no root is known"},
-		"a revoked model is refused":            {packed, policy{Roots: roots, Metadata: revoked}, `"Key" is refused by metadata: REVOKED`},
-		"even when untrusted is allowed":        {none, policy{Metadata: revoked, AllowUntrusted: true}, "refused by metadata"},
-		"needed metadata must be valid":         {packed, policy{Roots: roots, Metadata: down}, "no valid metadata: expired"},
-		"optional metadata need not be":         {packed, policy{Metadata: down, AllowUntrusted: true}, untrusted},
-		"an allowed model":                      {packed, policy{Roots: roots, AllowedAAGUIDs: aaguids{other, model}}, trusted},
-		"a model that is not allowed":           {packed, policy{Roots: roots, AllowedAAGUIDs: aaguids{other}}, "not among those that policy allows"},
-		"a claim does not meet an allow list":   {none, policy{AllowedAAGUIDs: aaguids{model}, AllowUntrusted: true}, "not trusted"},
-		"nor does U2F's unsigned AAGUID":        {u2f, policy{Roots: roots, AllowedAAGUIDs: aaguids{model}}, "not among those"},
-		"nor does it pick the metadata":         {u2f, policy{Metadata: known}, "no root is known"},
-		"metadata proves a U2F key's model":     {u2f, policy{Metadata: knownU2F, AllowedAAGUIDs: aaguids{other}}, trusted},
-		"and so it can be denied":               {u2f, policy{Metadata: knownU2F, DeniedAAGUIDs: aaguids{other}}, "denied by policy"},
-		"a denied claim":                        {u2f, policy{DeniedAAGUIDs: aaguids{model}}, "denied by policy"},
-		"denial wins over permission":           {packed, policy{Roots: roots, AllowedAAGUIDs: aaguids{model}, DeniedAAGUIDs: aaguids{model}}, "denied by policy"},
-		"the level that is asked":               {packed, policy{Metadata: described, MinCertification: attestation.L2}, trusted},
-		"a lower level":                         {packed, policy{Metadata: described, MinCertification: attestation.L2Plus}, "level L2, and policy demands L2+"},
-		"an unknown model has none":             {u2f, policy{Roots: roots, Metadata: described, MinCertification: 1}, "level none"},
-		"a claim proves no level":               {none, policy{Metadata: described, MinCertification: 1, AllowUntrusted: true}, "not trusted"},
-		"a mismatch counts if asked":            {packed, policy{Metadata: described, MatchModel: true}, `does not match its model "": odd`},
+		"roots require attestation":            {none, policy{Roots: roots}, `ask for "direct" attestation`},
+		"metadata requires attestation":        {none, policy{Metadata: known}, "no certificate"},
+		"untrusted may be allowed":             {packed, policy{Roots: empty, AllowUntrusted: true}, untrusted},
+		"trust is still reported then":         {packed, policy{Roots: roots, AllowUntrusted: true}, trusted},
+		"one untrusted part spoils a compound": {mixed, policy{Roots: roots, AllowUntrusted: true}, untrusted},
+		"a model's roots serve":                {packed, policy{Metadata: known}, trusted},
+		"a model's roots serve beside others":  {packed, policy{Roots: empty, Metadata: known}, trusted},
+		"own roots serve beside a model's": {packed,
+			policy{Roots: roots, Metadata: listing(model, attestation.Model{Roots: empty})}, trusted},
+		"another model's roots do not": {packed,
+			policy{Metadata: listing(other, attestation.Model{Roots: roots})}, "no root is known"},
+		"a revoked model is refused":     {packed, policy{Roots: roots, Metadata: revoked}, `"Key" is refused by metadata: REVOKED`},
+		"even when untrusted is allowed": {none, policy{Metadata: revoked, AllowUntrusted: true}, "refused by metadata"},
+		"needed metadata must be valid":  {packed, policy{Roots: roots, Metadata: down}, "no valid metadata: expired"},
+		"optional metadata need not be":  {packed, policy{Metadata: down, AllowUntrusted: true}, untrusted},
+		"an allowed model":               {packed, policy{Roots: roots, AllowedAAGUIDs: aaguids{other, model}}, trusted},
+		"a model that is not allowed": {packed, policy{Roots: roots, AllowedAAGUIDs: aaguids{other}},
+			"not among those that policy allows"},
+		"a claim does not meet an allow list": {none, policy{AllowedAAGUIDs: aaguids{model}, AllowUntrusted: true}, "not trusted"},
+		"nor does U2F's unsigned AAGUID":      {u2f, policy{Roots: roots, AllowedAAGUIDs: aaguids{model}}, "not among those"},
+		"nor does it pick the metadata":       {u2f, policy{Metadata: known}, "no root is known"},
+		"metadata proves a U2F key's model":   {u2f, policy{Metadata: knownU2F, AllowedAAGUIDs: aaguids{other}}, trusted},
+		"and so it can be denied":             {u2f, policy{Metadata: knownU2F, DeniedAAGUIDs: aaguids{other}}, "denied by policy"},
+		"a denied claim":                      {u2f, policy{DeniedAAGUIDs: aaguids{model}}, "denied by policy"},
+		"denial wins over permission": {packed, policy{Roots: roots, AllowedAAGUIDs: aaguids{model},
+			DeniedAAGUIDs: aaguids{model}}, "denied by policy"},
+		"the level that is asked": {packed, policy{Metadata: described, MinCertification: attestation.L2},
+			trusted},
+		"a lower level": {packed, policy{Metadata: described,
+			MinCertification: attestation.L2Plus}, "level L2, and policy demands L2+"},
+		"an unknown model has none": {u2f, policy{Roots: roots, Metadata: described, MinCertification: 1},
+			"level none"},
+		"a claim proves no level": {none,
+			policy{Metadata: described, MinCertification: 1, AllowUntrusted: true}, "not trusted"},
+		"a mismatch counts if asked": {packed, policy{Metadata: described, MatchModel: true},
+			`does not match its model "": odd`},
 		"a match":                               {packed, policy{Metadata: known, MatchModel: true}, trusted},
 		"a model that is not denied":            {none, policy{DeniedAAGUIDs: aaguids{other}}, untrusted},
 		"a device-bound key where that is rule": {none, policy{DeviceBound: true}, untrusted},
@@ -147,15 +156,18 @@ func TestContradictoryPoliciesAreFound(t *testing.T) {
 	require.NoError(t, policy{}.Check())
 	require.NoError(t, policy{Roots: roots, AllowedAAGUIDs: aaguids{model}, CRLs: []*x509.RevocationList{{}}}.Check())
 	require.ErrorContains(t, policy{AllowedAAGUIDs: aaguids{model}}.Check(), "needs roots or metadata")
-	require.ErrorContains(t, policy{Roots: roots, AllowedAAGUIDs: aaguids{model}, AllowUntrusted: true}.Check(), "needs trusted attestation")
+	require.ErrorContains(t, policy{Roots: roots, AllowedAAGUIDs: aaguids{model}, AllowUntrusted: true}.Check(),
+		"needs trusted attestation")
 	require.ErrorContains(t, policy{CRLs: []*x509.RevocationList{{}}}.Check(), "revocation lists need roots")
-	require.ErrorContains(t, policy{AndroidStatus: new(attestation.AndroidStatus)}.Check(), "revocation lists need roots")
+	require.ErrorContains(t, policy{AndroidStatus: new(attestation.AndroidStatus)}.Check(),
+		"revocation lists need roots")
 
 	metadata := listing(model, attestation.Model{})
 	require.NoError(t, policy{Metadata: metadata, MinCertification: attestation.L1, MatchModel: true}.Check())
 	require.ErrorContains(t, policy{Roots: roots, MinCertification: attestation.L1}.Check(), "needs metadata")
 	require.ErrorContains(t, policy{Roots: roots, MatchModel: true}.Check(), "needs metadata")
-	require.ErrorContains(t, policy{Metadata: metadata, MinCertification: 1, AllowUntrusted: true}.Check(), "needs trusted attestation")
+	require.ErrorContains(t, policy{Metadata: metadata, MinCertification: 1, AllowUntrusted: true}.Check(),
+		"needs trusted attestation")
 }
 
 func TestCertificationLevelsAsText(t *testing.T) {
@@ -166,6 +178,7 @@ func TestCertificationLevelsAsText(t *testing.T) {
 		require.NoError(t, err)
 		require.Equal(t, want, string(spelled))
 	}
-	require.ErrorContains(t, level.UnmarshalText([]byte("L4")), `"L4" is not one of the certification levels none, L1, L1+`)
+	require.ErrorContains(t, level.UnmarshalText([]byte("L4")),
+		`"L4" is not one of the certification levels none, L1, L1+`)
 	require.Equal(t, "7", (attestation.L3Plus + 1).String())
 }

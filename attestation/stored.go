@@ -67,7 +67,8 @@ func (p Policy) Reassess(s Stored, now time.Time, o cose.Options) error {
 		return err
 	}
 	if p.DeviceBound && s.BackupEligible {
-		return reject.New(reject.BackupStateInvalid, "the passkey can be backed up, and policy demands a device-bound one")
+		return reject.New(reject.BackupStateInvalid,
+			"the passkey can be backed up, and policy demands a device-bound one")
 	}
 	if len(s.AttestationObject) == 0 || len(s.ClientDataJSON) == 0 {
 		_, _, err := p.assess(unattested(), Query{AAGUID: s.AAGUID, BackupEligible: s.BackupEligible, Now: now})

@@ -36,13 +36,15 @@ func ownCA(t *testing.T) (tv.Fault, *x509.CertPool, []*x509.RevocationList) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	require.NoError(t, err)
 	root := &x509.Certificate{
-		SerialNumber: big.NewInt(1), Subject: pkix.Name{CommonName: "own"}, SubjectKeyId: []byte{1}, NotBefore: now, NotAfter: now,
+		SerialNumber: big.NewInt(1), Subject: pkix.Name{CommonName: "own"}, SubjectKeyId: []byte{1}, NotBefore: now,
+		NotAfter:              now,
 		BasicConstraintsValid: true, IsCA: true, KeyUsage: x509.KeyUsageCertSign | x509.KeyUsageCRLSign,
 	}
 	pool, err := attestation.ParseRoots(must(x509.CreateCertificate(rand.Reader, root, root, key.Public(), key)))
 	require.NoError(t, err)
 	crl, err := x509.ParseRevocationList(must(x509.CreateRevocationList(rand.Reader, &x509.RevocationList{
-		Number: big.NewInt(1), RevokedCertificateEntries: []x509.RevocationListEntry{{SerialNumber: big.NewInt(3), RevocationTime: now}},
+		Number: big.NewInt(1), RevokedCertificateEntries: []x509.RevocationListEntry{{SerialNumber: big.NewInt(3),
+			RevocationTime: now}},
 	}, root, key)))
 	require.NoError(t, err)
 	return tv.Edit(tv.Statement, "x5c", func(chain [][]byte) [][]byte {
@@ -62,7 +64,10 @@ func TestAStoredPasskeyUnderALaterPolicy(t *testing.T) {
 	damaged.AttestationObject, undated.RegisteredAt = []byte("junk"), attestation.Stored{}.RegisteredAt
 
 	revoked := listing(model, attestation.Model{Revoked: "REVOKED"})
-	down := lookup(func(attestation.Query) (attestation.Model, error) { return attestation.Model{}, errors.New("expired") })
+	down := lookup(func(attestation.Query) (attestation.Model,
+		error) {
+		return attestation.Model{}, errors.New("expired")
+	})
 	leaked := lookup(func(q attestation.Query) (m attestation.Model, _ error) {
 		if q.Certificate != nil {
 			m.Revoked = "leaked"
@@ -80,24 +85,27 @@ func TestAStoredPasskeyUnderALaterPolicy(t *testing.T) {
 		revoked bool
 		refusal string
 	}{
-		"no policy":                        {imported, policy{}, false, ""},
-		"certificates may expire":          {packed, policy{Roots: roots}, false, ""},
-		"but not if the time is unknown":   {undated, policy{Roots: roots}, false, "expired"},
-		"a stricter policy revokes none":   {none, policy{Roots: roots}, false, "no certificate"},
-		"nor does a denial":                {imported, policy{DeniedAAGUIDs: aaguids{model}}, false, "denied"},
-		"nor a demand for bound keys":      {imported, policy{DeviceBound: true}, false, "device-bound"},
-		"nor an outage":                    {packed, policy{Roots: roots, Metadata: down}, false, "no valid metadata"},
-		"a revoked model":                  {packed, policy{Roots: roots, Metadata: revoked}, true, "REVOKED"},
-		"known by its AAGUID alone":        {imported, policy{Metadata: revoked, AllowUntrusted: true}, true, "REVOKED"},
-		"or beside a damaged object":       {damaged, policy{Metadata: revoked}, true, "REVOKED"},
-		"a leaked key":                     {packed, policy{Metadata: leaked}, true, "leaked"},
-		"a leaked key in a JWS":            {safetyNet, policy{Metadata: leaked}, true, "leaked"},
-		"a listed Android key":             {android, policy{Roots: roots, AndroidStatus: listed}, true, "status list"},
-		"also in an outage":                {android, policy{Metadata: down, AndroidStatus: listed}, true, "status list"},
+		"no policy":                      {imported, policy{}, false, ""},
+		"certificates may expire":        {packed, policy{Roots: roots}, false, ""},
+		"but not if the time is unknown": {undated, policy{Roots: roots}, false, "expired"},
+		"a stricter policy revokes none": {none, policy{Roots: roots}, false, "no certificate"},
+		"nor does a denial":              {imported, policy{DeniedAAGUIDs: aaguids{model}}, false, "denied"},
+		"nor a demand for bound keys":    {imported, policy{DeviceBound: true}, false, "device-bound"},
+		"nor an outage":                  {packed, policy{Roots: roots, Metadata: down}, false, "no valid metadata"},
+		"a revoked model":                {packed, policy{Roots: roots, Metadata: revoked}, true, "REVOKED"},
+		"known by its AAGUID alone": {imported, policy{Metadata: revoked, AllowUntrusted: true}, true,
+			"REVOKED"},
+		"or beside a damaged object": {damaged, policy{Metadata: revoked}, true, "REVOKED"},
+		"a leaked key":               {packed, policy{Metadata: leaked}, true, "leaked"},
+		"a leaked key in a JWS":      {safetyNet, policy{Metadata: leaked}, true, "leaked"},
+		"a listed Android key":       {android, policy{Roots: roots, AndroidStatus: listed}, true, "status list"},
+		"also in an outage": {android, policy{Metadata: down, AndroidStatus: listed}, true,
+			"status list"},
 		"the list is not for other makers": {packed, policy{Roots: roots, AndroidStatus: listed}, false, ""},
 		"a CRL":                            {tpm, policy{Roots: ownRoots, CRLs: crls}, true, "is revoked"},
 		"whatever other roots there are": {
-			tpm, policy{Roots: ownRoots, CRLs: crls, Metadata: listing(model, attestation.Model{Roots: namesakeRoots})}, true, "is revoked",
+			tpm, policy{Roots: ownRoots, CRLs: crls, Metadata: listing(model, attestation.Model{Roots: namesakeRoots})},
+			true, "is revoked",
 		},
 		"the CRL of a namesake": {tpm, policy{Roots: ownRoots, CRLs: namesakeCRLs}, false, ""},
 	} {

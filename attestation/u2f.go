@@ -16,11 +16,13 @@ func verifyU2F(statement []byte, in *inputs) (verified, error) {
 		return verified{}, err
 	}
 	if len(f.x5c) != 1 {
-		return verified{}, reject.Errorf(reject.AttestationMalformed, "a fido-u2f statement has one certificate, and this one has %d", len(f.x5c))
+		return verified{}, reject.Errorf(reject.AttestationMalformed,
+			"a fido-u2f statement has one certificate, and this one has %d", len(f.x5c))
 	}
 	public, ok := in.key.Public().(*ecdsa.PublicKey)
 	if !ok || public.Curve != elliptic.P256() {
-		return verified{}, reject.Errorf(reject.AttestationInvalid, "a fido-u2f credential has a P-256 key, and this one is %v", in.key.Algorithm())
+		return verified{}, reject.Errorf(reject.AttestationInvalid,
+			"a fido-u2f credential has a P-256 key, and this one is %v", in.key.Algorithm())
 	}
 	point, _ := public.Bytes() // The key was made from these very bytes.
 	data := slices.Concat([]byte{0}, in.auth.RPIDHash, in.clientDataHash(), in.auth.CredentialID, point)

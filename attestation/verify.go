@@ -101,7 +101,8 @@ func verifyObject(attestationObject, clientDataJSON []byte, e *Expect) (Result, 
 		return Result{}, err
 	}
 	credential := Query{
-		AAGUID: auth.AAGUID, Algorithm: key.Algorithm(), BackupEligible: auth.Flags.Has(authdata.BackupEligible), Now: e.Now,
+		AAGUID: auth.AAGUID, Algorithm: key.Algorithm(),
+		BackupEligible: auth.Flags.Has(authdata.BackupEligible), Now: e.Now,
 	}
 	trusted, model, err := e.Policy.assess(parts, credential) // 23, 24
 	if err != nil {
@@ -138,7 +139,8 @@ func checkHasCredential(auth *authdata.Data) error {
 
 func checkOffered(a cose.Algorithm, offered []cose.Algorithm) error {
 	if offered == nil && a == cose.RS1 {
-		return reject.New(reject.AlgorithmNotAllowed, "the credential's algorithm is RS1, which is accepted only when it is offered by name")
+		return reject.New(reject.AlgorithmNotAllowed,
+			"the credential's algorithm is RS1, which is accepted only when it is offered by name")
 	}
 	if offered != nil && !slices.Contains(offered, a) {
 		return reject.Errorf(reject.AlgorithmNotAllowed, "the credential's algorithm %v is not one of those offered, %v", a, offered)

@@ -25,7 +25,8 @@ var (
 )
 
 func expecting(p attestation.Policy) attestation.Expect {
-	return attestation.Expect{RPID: "example.org", Origins: []string{"https://example.org"}, Challenge: []byte("the challenge"), Policy: p, Now: now}
+	return attestation.Expect{RPID: "example.org", Origins: []string{"https://example.org"},
+		Challenge: []byte("the challenge"), Policy: p, Now: now}
 }
 
 func respond(t testing.TB, device tv.Authenticator, faults ...tv.Fault) []byte {
@@ -58,7 +59,8 @@ func TestEachFormatGivesItsTypeAndTrustPath(t *testing.T) {
 }
 
 func TestACompoundStatementListsItsParts(t *testing.T) {
-	got, err := attestation.Verify(respond(t, tv.Authenticator{Format: tv.Compound, Parts: []tv.Format{tv.Self, tv.TPM}}), expecting(attestation.Policy{}))
+	got, err := attestation.Verify(respond(t, tv.Authenticator{Format: tv.Compound,
+		Parts: []tv.Format{tv.Self, tv.TPM}}), expecting(attestation.Policy{}))
 	require.NoError(t, err)
 	require.Equal(t, attestation.Statement{Format: "compound", Type: attestation.Compound}, got.Statement)
 	require.Len(t, got.Parts, 2)
@@ -79,14 +81,16 @@ func TestTransportsAreKeptAsTheyCameWithinBounds(t *testing.T) {
 		"odd entries":      {[]any{1, "", longest + "x", nil, "nfc"}, []string{"nfc"}},
 		"too many entries": {slices.Repeat([]string{"usb"}, 17), slices.Repeat([]string{"usb"}, 16)},
 	} {
-		got, err := attestation.Verify(respond(t, tv.Authenticator{}, tv.Set(tv.InnerResponse, "transports", c.sent)), expecting(attestation.Policy{}))
+		got, err := attestation.Verify(respond(t, tv.Authenticator{}, tv.Set(tv.InnerResponse, "transports", c.sent)),
+			expecting(attestation.Policy{}))
 		require.NoError(t, err, rule)
 		require.Equal(t, c.want, got.Transports, rule)
 	}
 }
 
 func TestExtensionOutputsThatWereNotAskedForAreKept(t *testing.T) {
-	body := respond(t, tv.Authenticator{Extensions: map[string]any{"credProtect": 2}}, tv.Set(tv.Response, "clientExtensionResults", map[string]any{"new": 1}))
+	body := respond(t, tv.Authenticator{Extensions: map[string]any{"credProtect": 2}},
+		tv.Set(tv.Response, "clientExtensionResults", map[string]any{"new": 1}))
 	got, err := attestation.Verify(body, expecting(attestation.Policy{}))
 	require.NoError(t, err)
 	require.Equal(t, "\xa1\x6bcredProtect\x02", string(got.AuthenticatorExtensions))

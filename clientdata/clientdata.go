@@ -101,7 +101,8 @@ func (c *Data) CheckEmbedding(allowed bool, topOrigins []string) error {
 		return reject.New(reject.CrossOrigin, "the ceremony ran in a cross-origin frame, and embedding is not configured")
 	}
 	if c.TopOrigin != nil && !allowed {
-		return reject.Errorf(reject.CrossOrigin, "the ceremony ran in a frame of %s, and embedding is not configured", reject.Quote(c.TopOrigin))
+		return reject.Errorf(reject.CrossOrigin, "the ceremony ran in a frame of %s, and embedding is not configured",
+			reject.Quote(c.TopOrigin))
 	}
 	if c.TopOrigin != nil && !listed(c.TopOrigin, topOrigins) {
 		return reject.Errorf(reject.CrossOrigin, "top origin %s is not one of %q", reject.Quote(c.TopOrigin), topOrigins)

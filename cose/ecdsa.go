@@ -26,7 +26,8 @@ func newECDSA(curveID int64, x, y []byte) (*ecdsa.PublicKey, error) {
 	curve := curveOf(curveID)
 	name, size := curve.Params().Name, (curve.Params().BitSize+7)/8
 	if len(x) != size || len(y) != size {
-		return nil, reject.Errorf(reject.KeyInvalid, "a %s key needs x and y of %d bytes each, and has %d and %d", name, size, len(x), len(y))
+		return nil, reject.Errorf(reject.KeyInvalid, "a %s key needs x and y of %d bytes each, and has %d and %d", name,
+			size, len(x), len(y))
 	}
 	const uncompressed = 4
 	point := append(make([]byte, 0, 1+2*size), uncompressed)

@@ -39,7 +39,8 @@ func FuzzCertificate(f *testing.F) {
 		require.NoError(t, rootsErr)
 		require.Equal(t, data, ours.Raw)
 		require.NotEmpty(t, ours.RawTBSCertificate)
-		require.True(t, bytes.Contains(data, ours.RawTBSCertificate) && bytes.Contains(data, ours.Signature), "both are as they came")
+		require.True(t, bytes.Contains(data, ours.RawTBSCertificate) && bytes.Contains(data, ours.Signature),
+			"both are as they came")
 		if theirErr == nil {
 			require.Equal(t, meaning(theirs), meaning(ours))
 		}
@@ -49,8 +50,10 @@ func FuzzCertificate(f *testing.F) {
 // meaning is all of a certificate on which a decision rests, but the signature and what it covers.
 func meaning(c *x509.Certificate) []any {
 	all := []any{
-		c.Version, c.SerialNumber.String(), c.SignatureAlgorithm, c.Issuer, c.Subject, c.NotBefore, c.NotAfter, c.PublicKey,
-		c.KeyUsage, c.BasicConstraintsValid, c.IsCA, c.MaxPathLen, c.DNSNames, c.UnknownExtKeyUsage, c.UnhandledCriticalExtensions,
+		c.Version, c.SerialNumber.String(), c.SignatureAlgorithm, c.Issuer, c.Subject, c.NotBefore, c.NotAfter,
+		c.PublicKey,
+		c.KeyUsage, c.BasicConstraintsValid, c.IsCA, c.MaxPathLen, c.DNSNames, c.UnknownExtKeyUsage,
+		c.UnhandledCriticalExtensions,
 	}
 	for _, e := range c.Extensions {
 		all = append(all, e.Id, e.Critical)
@@ -89,7 +92,8 @@ func FuzzSlips(f *testing.F) {
 		cert, err := certpath.Parse(slipped)
 		require.NoError(t, err)
 		require.Equal(t, meaning(original), meaning(cert))
-		require.Equal(t, [][]byte{slipped, signed, original.Signature}, [][]byte{cert.Raw, cert.RawTBSCertificate, cert.Signature})
+		require.Equal(t, [][]byte{slipped, signed, original.Signature},
+			[][]byte{cert.Raw, cert.RawTBSCertificate, cert.Signature})
 	})
 }
 
@@ -104,7 +108,11 @@ func (s *slipper) choose() (choice byte) {
 }
 
 func (s *slipper) respell(der []byte) (out []byte) {
-	const rsaKey, ecdsaWithSHA256, visibleString = "\x2a\x86\x48\x86\xf7\x0d\x01\x01\x01", "\x2a\x86\x48\xce\x3d\x04\x03\x02", 26
+	const (
+		rsaKey          = "\x2a\x86\x48\x86\xf7\x0d\x01\x01\x01"
+		ecdsaWithSHA256 = "\x2a\x86\x48\xce\x3d\x04\x03\x02"
+		visibleString   = 26
+	)
 	var id string // The identifier that came last in this sequence.
 	for len(der) > 0 {
 		var e asn1.RawValue
@@ -149,7 +157,7 @@ func (s *slipper) element(tag byte, content []byte) []byte {
 
 // FuzzAndroidStatus holds the list's reader to an independent reading of the same text.
 func FuzzAndroidStatus(f *testing.F) {
-	f.Add([]byte(`{"entries":{"2c8cdddfd5e03bfc":{"status":"REVOKED","reason":"KEY_COMPROMISE"},"0A":{"status":"SUSPENDED"}}}`))
+	f.Add([]byte(`{"entries":{"2c8c":{"status":"REVOKED","reason":"KEY_COMPROMISE"},"0A":{"status":"SUSPENDED"}}}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var err error
 		bounded(t, data, parserSum, func() { _, err = attestation.ParseAndroidStatus(data) })

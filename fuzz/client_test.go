@@ -44,7 +44,8 @@ func FuzzResponse(f *testing.F) {
 			require.Equal(t, decoded(t, outer["rawId"]), string(m.CredentialID))
 			members := map[string][]byte{"clientDataJSON": m.ClientDataJSON, "attestationObject": m.AttestationObject}
 			if ceremony == response.Authentication {
-				members = map[string][]byte{"clientDataJSON": m.ClientDataJSON, "authenticatorData": m.AuthenticatorData, "signature": m.Signature, "userHandle": m.UserHandle}
+				members = map[string][]byte{"clientDataJSON": m.ClientDataJSON,
+					"authenticatorData": m.AuthenticatorData, "signature": m.Signature, "userHandle": m.UserHandle}
 			}
 			for name, ours := range members {
 				require.Equal(t, decoded(t, inner[name]), string(ours), name)
@@ -100,7 +101,8 @@ func FuzzExtensions(f *testing.F) {
 		f.Add(data, []byte{})
 		f.Add([]byte{}, data)
 	}
-	f.Add([]byte(`{"credProps":{"rk":true},"prf":{"enabled":true,"results":{"first":"AA","second":"AQ"}},"largeBlob":{"blob":"AA","written":true},"appid":true,"x":[1]}`),
+	f.Add([]byte(`{"credProps":{"rk":true},"prf":{"enabled":true,"results":{"first":"AA","second":"AQ"}},`+
+		`"largeBlob":{"blob":"AA","written":true},"appid":true,"x":[1]}`),
 		[]byte("\xa3\x6bcredProtect\x03\x6cminPinLength\x04\x61x\xf5"))
 	f.Fuzz(func(t *testing.T, client, authenticator []byte) {
 		var out extension.Outputs

@@ -39,7 +39,8 @@ func valuesIn(t *testing.T, r io.Reader) (values []string) {
 }
 
 func FuzzTextFile(f *testing.F) {
-	seed(f, fuzzcase.Seeds(f, "clientDataJSON"), "{\"a\":1}\r\n\r\n{\"b\":\"é😀\"}", `[{"a":"]"},2]`, "{\"a\":\n{\"b\":1}\n", "\xff\xfe{\x00}\x00", "\xfe\xff\xd8\x00")
+	seed(f, fuzzcase.Seeds(f, "clientDataJSON"), "{\"a\":1}\r\n\r\n{\"b\":\"é😀\"}", `[{"a":"]"},2]`,
+		"{\"a\":\n{\"b\":1}\n", "\xff\xfe{\x00}\x00", "\xfe\xff\xd8\x00")
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var text []byte
 		var err error
@@ -98,7 +99,8 @@ func FuzzMetadata(f *testing.F) {
 	options := metadata.Options{Roots: publisher.Roots(), Now: func() time.Time { return now }}
 	good, revoked := authdata.AAGUID{1}, authdata.AAGUID{2}
 	for _, status := range []string{"FIDO_CERTIFIED", "UPDATE_AVAILABLE", "ATTESTATION_KEY_COMPROMISE"} {
-		entry := blobtest.Entry("Odd", revoked, blobtest.Object{"status": status, "effectiveDate": "2029-01-01", "authenticatorVersion": 1, "certificate": publisher.Signer.Raw})
+		entry := blobtest.Entry("Odd", revoked, blobtest.Object{"status": status, "effectiveDate": "2029-01-01",
+			"authenticatorVersion": 1, "certificate": publisher.Signer.Raw})
 		entry["attestationCertificateKeyIdentifiers"] = []string{strings.Repeat("ab", 20)}
 		data, err := json.Marshal(entry)
 		require.NoError(f, err)

@@ -91,7 +91,8 @@ func FuzzHandler(f *testing.F) {
 			}
 			return done.Success
 		}
-		ok := ceremony("register", fmt.Sprintf(`{"ticket":%q}`, ticket), key.Create) && ceremony("authenticate", `{"username":"ada"}`, key.Get)
+		ok := ceremony("register", fmt.Sprintf(`{"ticket":%q}`, ticket), key.Create) &&
+			ceremony("authenticate", `{"username":"ada"}`, key.Get)
 		require.True(t, ok || changed, "a valid ceremony fails")
 	})
 }

@@ -96,7 +96,8 @@ func TestRetryAfterIsObeyed(t *testing.T) {
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			s := &service{retryAfter: row.header}
-			config := metadata.Config{Options: options(), URL: "https://mds.example/", Client: &http.Client{Transport: s}}
+			config := metadata.Config{Options: options(), URL: "https://mds.example/",
+				Client: &http.Client{Transport: s}}
 			config.Now = nil
 			ctx, cancel := context.WithTimeout(t.Context(), row.span+time.Second)
 			defer cancel()

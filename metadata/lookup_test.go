@@ -106,8 +106,10 @@ func TestAU2FModelIsFoundByItsKeyAlone(t *testing.T) {
 	a.Format, stranger.Format = testvectors.U2F, testvectors.U2F
 	claimed, err := hex.DecodeString(keyIDOf(t, a))
 	require.NoError(t, err)
-	stranger.Faults = []testvectors.Fault{testvectors.EditCertificate(testvectors.Leaf, func(c *x509.Certificate) { c.SubjectKeyId = claimed })}
-	entry := with(blobtest.Entry("Acme U2F", authdata.AAGUID{}), "attestationCertificateKeyIdentifiers", []string{"odd", strings.ToUpper(keyIDOf(t, a))})
+	stranger.Faults = []testvectors.Fault{testvectors.EditCertificate(testvectors.Leaf,
+		func(c *x509.Certificate) { c.SubjectKeyId = claimed })}
+	entry := with(blobtest.Entry("Acme U2F", authdata.AAGUID{}), "attestationCertificateKeyIdentifiers",
+		[]string{"odd", strings.ToUpper(keyIDOf(t, a))})
 	policy := attestation.Policy{Metadata: load(t, listed(), entry)}
 
 	got, err := register(t, a, policy)
@@ -129,33 +131,39 @@ func TestStatusReportsInEitherOrder(t *testing.T) {
 		firmware int
 		cause    string
 	}{
-		"certified":                       {reports: []any{status("FIDO_CERTIFIED_L1", "2030-01-01")}},
-		"not certified":                   {reports: []any{status("NOT_FIDO_CERTIFIED", "2030-01-01")}},
-		"an unknown status":               {reports: []any{status("FIDO_CERTIFIED_L9", "2030-01-01")}},
-		"an update alone":                 {reports: []any{update}},
-		"revoked":                         {reports: []any{status("FIDO_CERTIFIED", "2029-01-01"), status("REVOKED", "2030-01-01")}, cause: "REVOKED since 2030-01-01"},
-		"certified after revocation":      {reports: []any{status("FIDO_CERTIFIED", "2030-02-01"), status("REVOKED", "2030-01-01")}, cause: "REVOKED"},
-		"revoked from today":              {reports: []any{status("REVOKED", "2030-06-15")}, cause: "REVOKED"},
-		"revoked from tomorrow":           {reports: []any{status("REVOKED", "2030-06-16")}},
-		"revoked with no date":            {reports: []any{object{"status": "REVOKED"}}, cause: "REVOKED"},
-		"revoked with an odd date":        {reports: []any{status("REVOKED", "31/12/2099")}, cause: "REVOKED"},
-		"retired":                         {reports: []any{status("RETIRED", "2030-01-01"), update}, firmware: 5, cause: "RETIRED"},
-		"attestation key compromise":      {reports: []any{status("ATTESTATION_KEY_COMPROMISE", "2030-01-01")}, cause: "ATTESTATION_KEY_COMPROMISE"},
-		"remote compromise":               {reports: []any{status("USER_KEY_REMOTE_COMPROMISE", "2030-01-01")}, cause: "REMOTE"},
-		"physical compromise":             {reports: []any{status("USER_KEY_PHYSICAL_COMPROMISE", "2030-01-01")}, cause: "PHYSICAL"},
-		"the device has the update":       {reports: []any{bypass, update}, firmware: 5},
-		"the device lacks the update":     {reports: []any{bypass, update}, firmware: 4, cause: "BYPASS"},
-		"the device does not say":         {reports: []any{bypass, update}, cause: "BYPASS"},
-		"the update has no version":       {reports: []any{bypass, status("UPDATE_AVAILABLE", "2030-02-01")}, firmware: 5, cause: "BYPASS"},
-		"the update came before":          {reports: []any{bypass, with(update, "effectiveDate", "2029-01-01")}, firmware: 5, cause: "BYPASS"},
-		"the flaw has no date":            {reports: []any{with(bypass, "effectiveDate", nil), update}, firmware: 5, cause: "BYPASS"},
-		"a leaked key signs any firmware": {reports: []any{status("ATTESTATION_KEY_COMPROMISE", "2030-01-01"), update}, firmware: 5, cause: "KEY_COMPROMISE"},
-		"no update undoes revocation":     {reports: []any{status("REVOKED", "2030-01-01"), update}, firmware: 5, cause: "REVOKED"},
+		"certified":         {reports: []any{status("FIDO_CERTIFIED_L1", "2030-01-01")}},
+		"not certified":     {reports: []any{status("NOT_FIDO_CERTIFIED", "2030-01-01")}},
+		"an unknown status": {reports: []any{status("FIDO_CERTIFIED_L9", "2030-01-01")}},
+		"an update alone":   {reports: []any{update}},
+		"revoked": {reports: []any{status("FIDO_CERTIFIED", "2029-01-01"),
+			status("REVOKED", "2030-01-01")}, cause: "REVOKED since 2030-01-01"},
+		"certified after revocation": {reports: []any{status("FIDO_CERTIFIED", "2030-02-01"),
+			status("REVOKED", "2030-01-01")}, cause: "REVOKED"},
+		"revoked from today":       {reports: []any{status("REVOKED", "2030-06-15")}, cause: "REVOKED"},
+		"revoked from tomorrow":    {reports: []any{status("REVOKED", "2030-06-16")}},
+		"revoked with no date":     {reports: []any{object{"status": "REVOKED"}}, cause: "REVOKED"},
+		"revoked with an odd date": {reports: []any{status("REVOKED", "31/12/2099")}, cause: "REVOKED"},
+		"retired":                  {reports: []any{status("RETIRED", "2030-01-01"), update}, firmware: 5, cause: "RETIRED"},
+		"attestation key compromise": {reports: []any{status("ATTESTATION_KEY_COMPROMISE", "2030-01-01")},
+			cause: "ATTESTATION_KEY_COMPROMISE"},
+		"remote compromise":           {reports: []any{status("USER_KEY_REMOTE_COMPROMISE", "2030-01-01")}, cause: "REMOTE"},
+		"physical compromise":         {reports: []any{status("USER_KEY_PHYSICAL_COMPROMISE", "2030-01-01")}, cause: "PHYSICAL"},
+		"the device has the update":   {reports: []any{bypass, update}, firmware: 5},
+		"the device lacks the update": {reports: []any{bypass, update}, firmware: 4, cause: "BYPASS"},
+		"the device does not say":     {reports: []any{bypass, update}, cause: "BYPASS"},
+		"the update has no version":   {reports: []any{bypass, status("UPDATE_AVAILABLE", "2030-02-01")}, firmware: 5, cause: "BYPASS"},
+		"the update came before": {reports: []any{bypass, with(update, "effectiveDate", "2029-01-01")},
+			firmware: 5, cause: "BYPASS"},
+		"the flaw has no date": {reports: []any{with(bypass, "effectiveDate", nil), update}, firmware: 5, cause: "BYPASS"},
+		"a leaked key signs any firmware": {reports: []any{status("ATTESTATION_KEY_COMPROMISE", "2030-01-01"), update},
+			firmware: 5, cause: "KEY_COMPROMISE"},
+		"no update undoes revocation": {reports: []any{status("REVOKED", "2030-01-01"), update}, firmware: 5, cause: "REVOKED"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			a := device(t, "batch")
 			if row.firmware > 0 {
-				extension := pkix.Extension{Id: asn1.ObjectIdentifier{1, 3, 6, 1, 4, 1, 45724, 1, 1, 5}, Value: []byte{2, 1, byte(row.firmware)}}
+				extension := pkix.Extension{Id: asn1.ObjectIdentifier{1, 3, 6, 1, 4, 1, 45724, 1, 1, 5},
+					Value: []byte{2, 1, byte(row.firmware)}}
 				a.Faults = append(a.Faults, testvectors.EditCertificate(testvectors.Leaf, func(c *x509.Certificate) {
 					c.ExtraExtensions = append(c.ExtraExtensions, extension)
 				}))

@@ -64,7 +64,8 @@ func TestThePublishedBLOBIsReadInFull(t *testing.T) {
 func TestRealDevicesAreNamedAndTrustedThroughThePublishedBLOB(t *testing.T) {
 	policy := attestation.Policy{Metadata: loadPublished(t), MinCertification: attestation.L1}
 	// The start of a case's name, and what the model's name must hold.
-	vendors := map[string]string{"yubico": "by Yubico", "yubikey": "YubiKey 5 Series", "windows": "Windows Hello", "safetynet": "Android"}
+	vendors := map[string]string{"yubico": "by Yubico", "yubikey": "YubiKey 5 Series", "windows": "Windows Hello",
+		"safetynet": "Android"}
 	formats := map[string]int{}
 	for line := range bytes.Lines(readVector(t, "devices.jsonl")) {
 		c, err := testvectors.ParseCase(line)
@@ -87,5 +88,6 @@ func TestRealDevicesAreNamedAndTrustedThroughThePublishedBLOB(t *testing.T) {
 			formats[got.Format]++
 		}
 	}
-	require.Equal(t, map[string]int{"packed": 6, "fido-u2f": 6, "tpm": 6, "android-safetynet": 3, "impostor": 1}, formats)
+	require.Equal(t, map[string]int{"packed": 6, "fido-u2f": 6, "tpm": 6, "android-safetynet": 3, "impostor": 1},
+		formats)
 }

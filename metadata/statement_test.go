@@ -43,12 +43,16 @@ func TestRootsVouchOnlyForTheStatementsThatTheModelMakes(t *testing.T) {
 		"an unreadable list":        {object{"attestationTypes": 7}, nil},
 		"a security key":            {object{"attestationTypes": basic}, []tv.Format{tv.Packed, tv.U2F, tv.AndroidKey}},
 		"self attestation alone":    {object{"attestationTypes": list{"basic_surrogate"}}, nil},
-		"a TPM":                     {object{"attestationTypes": list{"attca"}, "attachmentHint": list{"internal"}}, []tv.Format{tv.TPM}},
-		"a key with a CA":           {object{"attestationTypes": list{"attca"}, "attachmentHint": list{"external"}}, all[:3]},
-		"an anonymising CA":         {object{"attestationTypes": list{"anonca"}}, []tv.Format{tv.Apple}},
-		"a U2F key":                 {object{"attestationTypes": basic, "protocolFamily": "u2f"}, []tv.Format{tv.U2F}},
-		"listed formats":            {object{"authenticatorGetInfo": object{"attestationFormats": list{"packed"}}}, all[:2]},
-		"SafetyNet":                 {object{"attestationTypes": basic, "description": "With SafetyNet"}, []tv.Format{tv.SafetyNet}},
+		"a TPM": {object{"attestationTypes": list{"attca"}, "attachmentHint": list{"internal"}},
+			[]tv.Format{tv.TPM}},
+		"a key with a CA": {object{"attestationTypes": list{"attca"}, "attachmentHint": list{"external"}},
+			all[:3]},
+		"an anonymising CA": {object{"attestationTypes": list{"anonca"}}, []tv.Format{tv.Apple}},
+		"a U2F key":         {object{"attestationTypes": basic, "protocolFamily": "u2f"}, []tv.Format{tv.U2F}},
+		"listed formats": {object{"authenticatorGetInfo": object{"attestationFormats": list{"packed"}}},
+			all[:2]},
+		"SafetyNet": {object{"attestationTypes": basic, "description": "With SafetyNet"},
+			[]tv.Format{tv.SafetyNet}},
 	} {
 		a := device(t, "batch")
 		a.Now = today
@@ -80,7 +84,8 @@ func TestAndroidsTwoKindsOfRootAreKeptApart(t *testing.T) {
 		"attestationRootCertificates": [][]byte{web, first, second},
 		"authenticatorGetInfo":        object{"attestationFormats": list{"android-safetynet", "android-key"}},
 	})
-	for format, want := range map[string][][]byte{"android-safetynet": {web}, "android-key": {first, second}, "": {web, first, second}} {
+	for format, want := range map[string][][]byte{"android-safetynet": {web}, "android-key": {first, second},
+		"": {web, first, second}} {
 		pool, err := attestation.ParseRoots(want...)
 		require.NoError(t, err)
 		require.True(t, pool.Equal(lookUp(t, attestation.Query{Format: format}, entry).Roots), format)
@@ -95,16 +100,19 @@ func TestACredentialIsHeldAgainstItsModel(t *testing.T) {
 		synced    bool
 		refusal   string
 	}{
-		"a listed algorithm":    {p256, cose.ES256, false, ""},
-		"its newer identifier":  {p256, cose.ESP256, false, ""},
-		"another algorithm":     {p256, cose.EdDSA, false, "its algorithm is EdDSA, and the model has only [ES256]"},
-		"one that getInfo adds": {with(p256, "authenticatorGetInfo", object{"algorithms": []object{{"alg": -19}}}), cose.EdDSA, false, ""},
-		"no list":               {nil, cose.EdDSA, false, ""},
-		"an unreadable list":    {object{"authenticationAlgorithms": "all"}, cose.ES256, false, "the model has only []"},
-		"no word of backups":    {nil, cose.ES256, true, "the model's keys cannot"},
-		"no backups":            {object{"multiDeviceCredentialSupport": "unsupported"}, cose.ES256, true, "the model's keys cannot"},
-		"backups on request":    {object{"multiDeviceCredentialSupport": "explicit"}, cose.ES256, true, ""},
-		"backups always":        {object{"multiDeviceCredentialSupport": "implicit"}, cose.ES256, true, ""},
+		"a listed algorithm":   {p256, cose.ES256, false, ""},
+		"its newer identifier": {p256, cose.ESP256, false, ""},
+		"another algorithm":    {p256, cose.EdDSA, false, "its algorithm is EdDSA, and the model has only [ES256]"},
+		"one that getInfo adds": {with(p256, "authenticatorGetInfo", object{"algorithms": []object{{"alg": -19}}}),
+			cose.EdDSA, false, ""},
+		"no list": {nil, cose.EdDSA, false, ""},
+		"an unreadable list": {object{"authenticationAlgorithms": "all"}, cose.ES256, false,
+			"the model has only []"},
+		"no word of backups": {nil, cose.ES256, true, "the model's keys cannot"},
+		"no backups": {object{"multiDeviceCredentialSupport": "unsupported"}, cose.ES256, true,
+			"the model's keys cannot"},
+		"backups on request": {object{"multiDeviceCredentialSupport": "explicit"}, cose.ES256, true, ""},
+		"backups always":     {object{"multiDeviceCredentialSupport": "implicit"}, cose.ES256, true, ""},
 	} {
 		a, blob := device(t, "batch"), load(t, saying(row.statement))
 		a.Algorithm, a.Synced = row.algorithm, row.synced
@@ -117,7 +125,8 @@ func TestACredentialIsHeldAgainstItsModel(t *testing.T) {
 			require.ErrorContains(t, err, row.refusal, rule)
 		}
 	}
-	require.Empty(t, lookUp(t, attestation.Query{Algorithm: cose.EdDSA}, saying(p256), listed()).Mismatch, "one of two entries will do")
+	require.Empty(t, lookUp(t, attestation.Query{Algorithm: cose.EdDSA}, saying(p256), listed()).Mismatch,
+		"one of two entries will do")
 }
 
 func TestTheCertificationLevel(t *testing.T) {
@@ -152,7 +161,8 @@ func TestARefusalEndsAtItsSunset(t *testing.T) {
 	a := device(t, "batch")
 	bypass, leak := status("USER_VERIFICATION_BYPASS", "2029-01-01"), status("ATTESTATION_KEY_COMPROMISE", "2029-01-01")
 	for _, report := range []object{bypass, with(leak, "batchCertificate", certificateOf(t, a))} {
-		for sunset, cause := range map[string]string{"2030-06-15": "", "2030-06-16": "its status is", "soon": "its status is"} {
+		for sunset, cause := range map[string]string{"2030-06-15": "", "2030-06-16": "its status is",
+			"soon": "its status is"} {
 			requireVerdict(t, a, cause, listed(with(report, "sunsetDate", sunset)))
 		}
 	}

@@ -93,7 +93,9 @@ func (a *Authenticator) Register(rpID string, challenge, userHandle []byte) ([]b
 	return a.register(&Credential{RPID: rpID, UserHandle: userHandle}, challenge, cose.ES256, map[string]any{})
 }
 
-func (a *Authenticator) register(c *Credential, challenge []byte, offered cose.Algorithm, outputs map[string]any) ([]byte, *Credential, error) {
+func (a *Authenticator) register(
+	c *Credential, challenge []byte, offered cose.Algorithm, outputs map[string]any,
+) ([]byte, *Credential, error) {
 	seed := fmt.Sprint(cmp.Or(a.Seed, rand.Text()), " ", len(a.Credentials))
 	if c.Key = a.Key; c.Key == nil {
 		var err error

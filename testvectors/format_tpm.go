@@ -56,7 +56,8 @@ func (at attester) tpmPublic() []member {
 		if exponent == 65537 {
 			exponent = 0 // A TPM writes its default so.
 		}
-		return append(head(tpmRSA), member{"keyBits", public.N.BitLen(), 2}, member{"exponent", exponent, 4}, member{"unique", public.N.Bytes(), 2})
+		return append(head(tpmRSA), member{"keyBits", public.N.BitLen(), 2}, member{"exponent", exponent, 4},
+			member{"unique", public.N.Bytes(), 2})
 	case *ecdsa.PublicKey:
 		curve := map[int]int{256: 3, 384: 4, 521: 5}[public.Params().BitSize]
 		return append(head(tpmECC), member{"curveID", curve, 2}, member{"kdf", tpmNull, 2},

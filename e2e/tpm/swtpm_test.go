@@ -68,18 +68,21 @@ var (
 // template describes a key. Its name makes it differ from others of the same profile.
 func (p profile) template(name string, restricted bool) tpm2.TPMTPublic {
 	public := tpm2.TPMTPublic{NameAlg: p.hash, ObjectAttributes: tpm2.TPMAObject{
-		FixedTPM: true, FixedParent: true, SensitiveDataOrigin: true, UserWithAuth: true, NoDA: true, SignEncrypt: true, Restricted: restricted,
+		FixedTPM: true, FixedParent: true, SensitiveDataOrigin: true, UserWithAuth: true, NoDA: true, SignEncrypt: true,
+		Restricted: restricted,
 	}}
 	if p.curve == tpm2.TPMECCNone {
 		scheme := tpm2.NewTPMUAsymScheme(tpm2.TPMAlgRSASSA, &tpm2.TPMSSigSchemeRSASSA{HashAlg: p.hash})
 		public.Type = tpm2.TPMAlgRSA
-		public.Parameters = tpm2.NewTPMUPublicParms(public.Type, &tpm2.TPMSRSAParms{KeyBits: 2048, Scheme: tpm2.TPMTRSAScheme{Scheme: tpm2.TPMAlgRSASSA, Details: scheme}})
+		public.Parameters = tpm2.NewTPMUPublicParms(public.Type, &tpm2.TPMSRSAParms{KeyBits: 2048,
+			Scheme: tpm2.TPMTRSAScheme{Scheme: tpm2.TPMAlgRSASSA, Details: scheme}})
 		public.Unique = tpm2.NewTPMUPublicID(public.Type, &tpm2.TPM2BPublicKeyRSA{Buffer: []byte(name)})
 		return public
 	}
 	scheme := tpm2.NewTPMUAsymScheme(tpm2.TPMAlgECDSA, &tpm2.TPMSSigSchemeECDSA{HashAlg: p.hash})
 	public.Type = tpm2.TPMAlgECC
-	public.Parameters = tpm2.NewTPMUPublicParms(public.Type, &tpm2.TPMSECCParms{CurveID: p.curve, Scheme: tpm2.TPMTECCScheme{Scheme: tpm2.TPMAlgECDSA, Details: scheme}})
+	public.Parameters = tpm2.NewTPMUPublicParms(public.Type, &tpm2.TPMSECCParms{CurveID: p.curve,
+		Scheme: tpm2.TPMTECCScheme{Scheme: tpm2.TPMAlgECDSA, Details: scheme}})
 	public.Unique = tpm2.NewTPMUPublicID(public.Type, &tpm2.TPMSECCPoint{X: tpm2.TPM2BECCParameter{Buffer: []byte(name)}})
 	return public
 }
@@ -94,13 +97,15 @@ func (p publicOnly) Public() crypto.PublicKey { return p.key }
 
 func createKey(t *testing.T, tpm transport.TPM, p profile, name string, restricted bool) *tpmKey {
 	t.Helper()
-	created, err := tpm2.CreatePrimary{PrimaryHandle: tpm2.TPMRHEndorsement, InPublic: tpm2.New2B(p.template(name, restricted))}.Execute(tpm)
+	created, err := tpm2.CreatePrimary{PrimaryHandle: tpm2.TPMRHEndorsement,
+		InPublic: tpm2.New2B(p.template(name, restricted))}.Execute(tpm)
 	require.NoError(t, err)
 	area, err := created.OutPublic.Contents()
 	require.NoError(t, err)
 	public, err := tpm2.Pub(*area)
 	require.NoError(t, err)
-	k := &tpmKey{t: t, tpm: tpm, handle: tpm2.NamedHandle{Handle: created.ObjectHandle, Name: created.Name}, pubArea: created.OutPublic.Bytes()}
+	k := &tpmKey{t: t, tpm: tpm, handle: tpm2.NamedHandle{Handle: created.ObjectHandle, Name: created.Name},
+		pubArea: created.OutPublic.Bytes()}
 	k.Key, err = testvectors.KeyOf(p.algorithm, publicOnly{key: public})
 	require.NoError(t, err)
 	k.Sign = k.sign
@@ -115,7 +120,8 @@ func (k *tpmKey) digest(message []byte) []byte {
 
 func (k *tpmKey) sign(message []byte) ([]byte, error) {
 	signed, err := tpm2.Sign{
-		KeyHandle: k.handle, Digest: tpm2.TPM2BDigest{Buffer: k.digest(message)}, Validation: tpm2.TPMTTKHashCheck{Tag: tpm2.TPMSTHashCheck},
+		KeyHandle: k.handle, Digest: tpm2.TPM2BDigest{Buffer: k.digest(message)},
+		Validation: tpm2.TPMTTKHashCheck{Tag: tpm2.TPMSTHashCheck},
 	}.Execute(k.tpm)
 	if err != nil {
 		return nil, err

@@ -76,7 +76,8 @@ func VerifyAndroid(leaf *x509.Certificate, rest [][]byte, o Options) ([]*x509.Ce
 func checkNoAttestedKey(issuers []*x509.Certificate) error {
 	for i, cert := range issuers {
 		if slices.ContainsFunc(cert.Extensions, func(e pkix.Extension) bool { return e.Id.Equal(OIDKeyDescription) }) {
-			return fmt.Errorf("the chain is extended: certificate %d has a key description, and only the first may", i+2)
+			return fmt.Errorf("the chain is extended: certificate %d has a key description, and only the first may",
+				i+2)
 		}
 	}
 	return nil
@@ -93,7 +94,9 @@ func (kind provisioning) fits(issuers []*x509.Certificate) bool {
 
 // googlePaths has crypto/x509 judge copies of the certificates, from which the limits that Google
 // waives are lifted. The signatures are still those over the bytes that came.
-func (o Options) googlePaths(kind provisioning, leaf *x509.Certificate, sent []*x509.Certificate) ([][]*x509.Certificate, error) {
+func (o Options) googlePaths(
+	kind provisioning, leaf *x509.Certificate, sent []*x509.Certificate,
+) ([][]*x509.Certificate, error) {
 	issuers := make([]*x509.Certificate, len(sent))
 	for i, cert := range sent {
 		if err := kind.checkDates(cert, o.Now); err != nil {
@@ -141,7 +144,8 @@ func checkLength(path []*x509.Certificate) error {
 		return nil
 	}
 	if kind, known := provisioningOf(path[len(path)-2]); known && len(path) != kind.length {
-		return fmt.Errorf("a %s chain has %d certificates with its root, and this one has %d", kind.name, kind.length, len(path))
+		return fmt.Errorf("a %s chain has %d certificates with its root, and this one has %d", kind.name, kind.length,
+			len(path))
 	}
 	return nil
 }

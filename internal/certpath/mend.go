@@ -84,7 +84,8 @@ func mendAttribute(_ int, attribute element) []byte {
 	const visibleString = 26
 	return attribute.rewrite(func(_ int, value element) []byte {
 		text := string(value.content)
-		mistyped := value.is(visibleString) || value.is(asn1.PrintableString) && strings.ContainsAny(text, "!\"#$%;<>@[\\]^_`{|}~")
+		mistyped := value.is(visibleString) ||
+			value.is(asn1.PrintableString) && strings.ContainsAny(text, "!\"#$%;<>@[\\]^_`{|}~")
 		if !mistyped || strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' }) {
 			return value.whole
 		}

@@ -47,8 +47,10 @@ func (o Options) check() error {
 }
 
 // search returns the paths from leaf to a root, at a cost that the sender of the issuers cannot drive up.
-func (o Options) search(leaf *x509.Certificate, sent []*x509.Certificate) ([][]*x509.Certificate, error) {
-	issuers := slices.DeleteFunc(slices.Clone(sent), hasUnfitKey)
+func (o Options) search(leaf *x509.Certificate, issuers []*x509.Certificate) ([][]*x509.Certificate, error) {
+	if slices.ContainsFunc(issuers, hasUnfitKey) {
+		issuers = slices.DeleteFunc(slices.Clone(issuers), hasUnfitKey)
+	}
 	if hasNamesakes(issuers) {
 		issuers = o.vouchedFor(issuers)
 	}

@@ -46,10 +46,11 @@ func algorithmGroups() []group {
 }
 
 func signingGroups(area string, base change) []group {
-	return []group{{area: area, section: "8.2", ceremonies: registration, base: all(base, format(tv.Self)), rules: []rule{
-		valid("self-attested"),
-		invalid("signature-altered", unproven, rewrite(tv.Signature, flipLast)),
-	}}, {area: area, ceremonies: authentication, base: base, rules: []rule{
+	return []group{{area: area, section: "8.2", ceremonies: registration, base: all(base, format(tv.Self)),
+		rules: []rule{
+			valid("self-attested"),
+			invalid("signature-altered", unproven, rewrite(tv.Signature, flipLast)),
+		}}, {area: area, ceremonies: authentication, base: base, rules: []rule{
 		valid("signed"),
 		invalid("signature-altered", badSignature, rewrite(tv.Signature, flipLast)),
 		invalid("signature-with-a-trailing-byte", badSignature, rewrite(tv.Signature, appendZero)),
@@ -88,11 +89,13 @@ func signatureRules() []rule {
 		invalid("ecdsa-padded-integer", badSignature, reencode(func(r, s *big.Int) []byte {
 			return der([]any{asn1.RawValue{Tag: asn1.TagInteger, Bytes: r.FillBytes(make([]byte, 34))}, s})
 		})),
-		invalid("ecdsa-long-form-length", badSignature, rewrite(tv.Signature, func(old []byte) []byte { return slices.Insert(old, 1, 0x81) })),
+		invalid("ecdsa-long-form-length", badSignature,
+			rewrite(tv.Signature, func(old []byte) []byte { return slices.Insert(old, 1, 0x81) })),
 		invalid("ecdsa-third-integer", badSignature, reencode(func(r, s *big.Int) []byte { return der([]any{r, s, 0}) })),
 		invalid("ecdsa-zeros", badSignature, rewrite(tv.Signature, becomes(der([]int{0, 0})))),
 		invalid("ecdsa-s-unreduced", badSignature, reencode(func(r, s *big.Int) []byte { return der(ecdsaPair{r, s.Add(s, order)}) })),
-		invalid("ecdsa-with-another-hash", badSignature, credentialKey(cose.ES384, seeded.ECDSA(elliptic.P256(), "key")), set(tv.PublicKey, alg, -7)),
+		invalid("ecdsa-with-another-hash", badSignature,
+			credentialKey(cose.ES384, seeded.ECDSA(elliptic.P256(), "key")), set(tv.PublicKey, alg, -7)),
 		invalid("ed25519-s-unreduced", badSignature, algorithm(cose.EdDSA), rewrite(tv.Signature, addEd25519Order)),
 		invalid("pss-for-pkcs1", badSignature, algorithm(cose.PS256), set(tv.PublicKey, alg, -257)),
 		invalid("pkcs1-for-pss", badSignature, algorithm(cose.RS256), set(tv.PublicKey, alg, -37)),

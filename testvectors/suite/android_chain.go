@@ -60,8 +60,9 @@ func issueAgain(leafDER []byte, names []pkix.Name, edits []chainEdit) (chain [][
 	for i, name := range names {
 		key := repeatableKey{seeded.ECDSA(elliptic.P256(), fmt.Sprint("Android issuer ", i))}
 		keys, templates = append(keys, key), append(templates, &x509.Certificate{
-			SerialNumber: big.NewInt(int64(0xa1 + i)), Subject: name, PublicKey: key.Public(), SubjectKeyId: []byte{byte(i)},
-			NotBefore: leaf.NotBefore, NotAfter: leaf.NotAfter,
+			SerialNumber: big.NewInt(int64(0xa1 + i)), Subject: name, PublicKey: key.Public(),
+			SubjectKeyId: []byte{byte(i)},
+			NotBefore:    leaf.NotBefore, NotAfter: leaf.NotAfter,
 			BasicConstraintsValid: true, IsCA: true, KeyUsage: x509.KeyUsageCertSign,
 		})
 	}
@@ -120,7 +121,8 @@ func androidChainGroups() []group {
 		refused("factory-root-not-yet-valid", untrusted, factory(link(3, early))),
 		tolerated("factory-leaf-expired", factory(link(0, expired))),
 		tolerated("factory-signer-not-a-ca", factory(link(1, notACA))),
-		tolerated("factory-path-length-of-zero", factory(link(2, func(c *x509.Certificate) { c.MaxPathLenZero = true }))),
+		tolerated("factory-path-length-of-zero",
+			factory(link(2, func(c *x509.Certificate) { c.MaxPathLenZero = true }))),
 		refused("factory-signer-not-a-ca-without-the-list", untrusted, factory(link(1, notACA)), withoutTheList),
 		refused("factory-intermediate-not-a-ca", untrusted, factory(link(2, notACA))),
 		invalid("factory-leaf-forged", untrusted, factory(link(1, notACA)), editX5C(0, flipLast)),
@@ -147,7 +149,8 @@ func androidChainGroups() []group {
 		refused("other-shape-signer-not-a-ca", untrusted, other(link(1, notACA))),
 		refused("other-shape-revoked", untrusted, other(), listed("a1", "REVOKED")),
 
-		refused("extended-by-an-app-key", extended, androidChain(withOneMore(factoryNames), link(1, notACA), described)),
+		refused("extended-by-an-app-key", extended,
+			androidChain(withOneMore(factoryNames), link(1, notACA), described)),
 		refused("extended-within-the-length", extended, factory(link(1, notACA), described)),
 		refused("extended-by-a-ca", extended, other(described)),
 

@@ -53,7 +53,8 @@ func authDataGroups() []group {
 		valid("counter-at-its-top", func(d *draft) { d.count = 1<<32 - 1 }),
 	}}, {area: "auth-data", section: "6.1", ceremonies: authentication, rules: []rule{
 		invalid("attested-flag-without-data", badAuthData, withFlags(at)),
-		tolerated("attested-data-is-ignored", withFlags(at), set(part, "extensions", slices.Concat(aaguid[:], unhex("0001 07 a2 0102 0326")))),
+		tolerated("attested-data-is-ignored", withFlags(at),
+			set(part, "extensions", slices.Concat(aaguid[:], unhex("0001 07 a2 0102 0326")))),
 	}}}
 }
 

@@ -26,7 +26,8 @@ func clientDataSyntaxRules() []rule {
 	return []rule{
 		valid("byte-order-mark", around("\uFEFF", "")),
 		valid("surrounding-space", around(" \r\n", "\t")),
-		valid("members-reordered", remove(part, "origin"), remove(part, "crossOrigin"), set(part, "crossOrigin", false), set(part, "origin", origin)),
+		valid("members-reordered", remove(part, "origin"), remove(part, "crossOrigin"), set(part, "crossOrigin", false),
+			set(part, "origin", origin)),
 		valid("unknown-members", set(part, "future", map[string]any{"type": "x", "list": []any{nil, true, -1.5e30, "é🔑"}})),
 		tolerated("token-binding-of-any-type", set(part, "tokenBinding", "unused")),
 		valid("name-escaped", rewrite(part, replace(`"origin"`, `"\u006frigin"`))),

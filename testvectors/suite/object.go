@@ -84,7 +84,8 @@ func (s syntax) memberRules() []rule {
 		if s.format == tv.Packed && name == "x5c" {
 			missing = unproven // It reads as a self attestation.
 		}
-		rules = append(rules, invalid(name+"-missing", missing, remove(statement, name)), invalid(name+"-null", malformed, set(statement, name, nil)))
+		rules = append(rules, invalid(name+"-missing", missing, remove(statement, name)),
+			invalid(name+"-null", malformed, set(statement, name, nil)))
 	}
 	if slices.Contains(s.members, "x5c") {
 		rules = append(rules,
@@ -109,10 +110,11 @@ func (s syntax) bindingRules() []rule {
 		rules = append(rules, invalid("signature-altered", unproven, rewrite(tv.Signature, flipLast)))
 	}
 	if s.format != tv.U2F {
-		rules = append(rules, invalid("flags-changed-after-signing", unproven, edit(tv.AttestationObject, "authData", func(data []byte) []byte {
-			data[32] |= be
-			return data
-		})))
+		rules = append(rules, invalid("flags-changed-after-signing", unproven,
+			edit(tv.AttestationObject, "authData", func(data []byte) []byte {
+				data[32] |= be
+				return data
+			})))
 	}
 	if s.format != tv.Self {
 		rules = append(rules, valid("trusted", testRoot), invalid("other-root", untrusted, roots(otherRoot(nil))))

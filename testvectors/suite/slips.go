@@ -64,7 +64,8 @@ func signatureEndsIn(bit byte) change {
 
 // The fields of a TBSCertificate, and the test CA's spelling of some parts.
 const (
-	fieldVersion, fieldSerial, fieldAlgorithm, fieldValidity, fieldSubject, fieldKey, fieldExtensions = 0, 1, 2, 4, 5, 6, 7
+	fieldVersion, fieldSerial, fieldAlgorithm              = 0, 1, 2
+	fieldValidity, fieldSubject, fieldKey, fieldExtensions = 4, 5, 6, 7
 
 	criticalTrue = "\x01\x01\xff\x04"
 	caTrue       = "\x30\x03\x01\x01\xff"
@@ -89,11 +90,13 @@ func slipGroups() []group {
 	return []group{{area: "der", ceremonies: registration, base: all(format(tv.Packed), testRoot), rules: []rule{
 		tolerated("true-as-01", signed(oneForTrue)),
 		tolerated("true-as-80", signed(replace(criticalTrue, "\x01\x01\x80\x04"))),
-		tolerated("true-as-01-in-the-intermediate", rewrite(tv.Intermediate, oneForTrue), rewrite(tv.Intermediate, oneForCA)),
+		tolerated("true-as-01-in-the-intermediate", rewrite(tv.Intermediate, oneForTrue),
+			rewrite(tv.Intermediate, oneForCA)),
 		tolerated("true-as-01-in-the-root", roots(oneForCA(oneForTrue(tv.Root())))),
 		tolerated("true-as-01-in-a-jws", format(tv.SafetyNet), signed(oneForTrue)),
 		tolerated("true-as-01-for-a-tpm", format(tv.TPM), signed(oneForTrue)),
-		invalid("true-as-01-still-makes-a-ca", unreadable, leaf(func(c *x509.Certificate) { c.IsCA = true }), signed(oneForCA)),
+		invalid("true-as-01-still-makes-a-ca", unreadable, leaf(func(c *x509.Certificate) { c.IsCA = true }),
+			signed(oneForCA)),
 		invalid("true-as-01-is-still-critical", unverified, unknownCritical,
 			signed(replace("\x88\x37\x01"+criticalTrue, "\x88\x37\x01\x01\x01\x01\x04"))),
 		invalid("true-as-01-after-signing", unverified, editX5C(0, oneForTrue)),
@@ -107,15 +110,18 @@ func slipGroups() []group {
 		refused("unused-bits-8", malformed, editX5C(0, unusedBits(8))),
 		refused("unused-bits-in-the-key", malformed, signed(replace("\x03\x42\x00\x04", "\x03\x42\x01\x04"))),
 		tolerated("unused-bit-set-in-the-key-usage", signed(replace(leafUsage, "\x03\x02\x07\x81"))),
-		refused("unused-bit-set-for-signing-certificates", unverified, rewrite(tv.Intermediate, replace(issuerUsage, "\x03\x02\x03\x84"))),
-		refused("unused-bit-is-the-only-usage", unverified, rewrite(tv.Intermediate, replace(issuerUsage, "\x03\x02\x07\x01"))),
+		refused("unused-bit-set-for-signing-certificates", unverified,
+			rewrite(tv.Intermediate, replace(issuerUsage, "\x03\x02\x03\x84"))),
+		refused("unused-bit-is-the-only-usage", unverified,
+			rewrite(tv.Intermediate, replace(issuerUsage, "\x03\x02\x07\x01"))),
 
 		tolerated("long-length-of-the-certificate", whole(longLength)),
 		tolerated("long-length-of-the-signed-part", signed(longLength)),
 		tolerated("long-length-in-the-dates", signed(longLength, fieldValidity, 1)),
 		tolerated("long-length-in-the-key-usage", signed(longLength, fieldExtensions, 0, 0, 2, 0)),
 		tolerated("long-length-in-the-aaguid", extensionValue(oidAAGUID, longLength)),
-		tolerated("long-length-in-the-key-description", format(tv.AndroidKey), rewrite(tv.KeyDescription, inside(longLength, 4))),
+		tolerated("long-length-in-the-key-description", format(tv.AndroidKey),
+			rewrite(tv.KeyDescription, inside(longLength, 4))),
 		tolerated("long-length-of-the-root", roots(longLength(tv.Root()))),
 		invalid("long-length-after-signing", unverified, whole(longLength, 0, fieldSubject)),
 		refused("indefinite-length", malformed, signed(indefiniteLength, fieldValidity)),
@@ -141,6 +147,7 @@ func slipGroups() []group {
 		tolerated("visible-string-in-a-name", named, signed(replace(commonName, "\x1a\x03a_b"))),
 		refused("printable-string-beyond-ascii", malformed, named, signed(replace(commonName, "\x13\x03a_\xe9"))),
 		invalid("extension-repeated-under-a-long-length", unreadable,
-			signed(func(usage []byte) []byte { return slices.Concat(usage, longLength(usage)) }, fieldExtensions, 0, 0)),
+			signed(func(usage []byte) []byte { return slices.Concat(usage, longLength(usage)) }, fieldExtensions, 0,
+				0)),
 	}}}
 }

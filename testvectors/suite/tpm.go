@@ -41,7 +41,8 @@ func pubAreaRules() []rule {
 		invalid("ecc-y-differs", unproven, edit(area, "y", flipLast)),
 		invalid("ecc-curve-differs", unproven, set(area, "curveID", 4)),
 		invalid("ecc-curve-unknown", unreadable, set(area, "curveID", 0x10)),
-		invalid("rsa-area-for-an-ecc-key", unproven, rewrite(area, becomes(unhex("0001 000b 00060472 0000 0010 0010 0008 00000000 0001 ff")))),
+		invalid("rsa-area-for-an-ecc-key", unproven,
+			rewrite(area, becomes(unhex("0001 000b 00060472 0000 0010 0010 0008 00000000 0001 ff")))),
 		invalid("pub-area-of-an-unknown-type", unreadable, set(area, "type", 8)),
 		invalid("pub-area-cut-short", unreadable, rewrite(area, dropLast)),
 		refused("pub-area-with-a-trailing-byte", unreadable, rewrite(area, appendZero)),
@@ -66,7 +67,8 @@ func certInfoRules() []rule {
 		invalid("cert-info-changed-after-signing", unproven, edit(tv.Statement, "certInfo", flipLast)),
 		invalid("cert-info-cut-short", unreadable, rewrite(info, dropLast)),
 		refused("cert-info-with-a-trailing-byte", unreadable, rewrite(info, appendZero)),
-		valid("ignored-fields-are-odd", set(info, "qualifiedSigner", []byte{}), set(info, "firmwareVersion", -1), set(info, "qualifiedName", []byte{})),
+		valid("ignored-fields-are-odd", set(info, "qualifiedSigner", []byte{}), set(info, "firmwareVersion", -1),
+			set(info, "qualifiedName", []byte{})),
 	}
 }
 
@@ -82,7 +84,8 @@ func aikRules() []rule {
 	}
 	return []rule{
 		invalid("subject-not-empty", unproven, leaf(func(c *x509.Certificate) { c.Subject.CommonName = "TPM" })),
-		invalid("subject-with-an-unusual-attribute", unproven, leaf(func(c *x509.Certificate) { c.Subject.ExtraNames = []pkix.AttributeTypeAndValue{model} })),
+		invalid("subject-with-an-unusual-attribute", unproven,
+			leaf(func(c *x509.Certificate) { c.Subject.ExtraNames = []pkix.AttributeTypeAndValue{model} })),
 		invalid("alt-name-missing", unproven, extensionValue(oidAltName, becomes(nil))),
 		invalid("alt-name-of-a-host", unproven, extensionValue(oidAltName, becomes(unhex("3003 820161")))),
 		invalid("alt-name-not-a-name", unreadable, extensionValue(oidAltName, becomes(unhex("3004 a402 0500")))),

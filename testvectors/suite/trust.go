@@ -67,7 +67,9 @@ func trustGroups() []group {
 		valid("leaf-as-anchor", anchor(0)),
 		valid("root-reissued", reissuedRoot(func(c *x509.Certificate) { c.MaxPathLen = 1 })),
 		tolerated("last-second-of-the-leaf", leaf(func(c *x509.Certificate) { c.NotAfter = now })),
-		tolerated("any-extended-key-usage", leaf(func(c *x509.Certificate) { c.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageCodeSigning} })),
+		tolerated("any-extended-key-usage", leaf(func(c *x509.Certificate) {
+			c.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageCodeSigning}
+		})),
 		tolerated("serial-number-negative", rewrite(tv.Leaf, replace("\x02\x01\x03", "\x02\x01\x83"))),
 		invalid("no-roots", untrusted, roots()),
 		invalid("own-root-in-the-chain", untrusted, withRoot, roots(otherRoot(nil))),
@@ -83,8 +85,10 @@ func trustGroups() []group {
 		refused("root-expired", untrusted, reissuedRoot(expired)),
 		refused("leaf-as-anchor-expired", untrusted, anchor(0), leaf(expired)),
 		invalid("intermediate-not-a-ca", untrusted, issuer(func(c *x509.Certificate) { c.IsCA = false })),
-		invalid("intermediate-may-not-sign-certificates", untrusted, issuer(func(c *x509.Certificate) { c.KeyUsage = x509.KeyUsageCRLSign })),
-		refused("path-longer-than-the-root-allows", untrusted, reissuedRoot(func(c *x509.Certificate) { c.MaxPathLen, c.MaxPathLenZero = 0, true })),
+		invalid("intermediate-may-not-sign-certificates", untrusted,
+			issuer(func(c *x509.Certificate) { c.KeyUsage = x509.KeyUsageCRLSign })),
+		refused("path-longer-than-the-root-allows", untrusted,
+			reissuedRoot(func(c *x509.Certificate) { c.MaxPathLen, c.MaxPathLenZero = 0, true })),
 		invalid("critical-extension-unknown", untrusted, unknownCritical),
 		tolerated("10-certificates", repeated(10)),
 		refused("11-certificates", tooLarge, repeated(11)),

@@ -41,7 +41,7 @@ Examples:
 		flags.Func("challenge", "the challenge that was issued, in `BASE64URL`", func(text string) error {
 			return o.Challenge.UnmarshalText([]byte(text))
 		})
-		flags.Func("credential", "a `FILE` with the stored record, such as the output of keystile export", func(path string) error {
+		flags.Func("credential", "a `FILE` with the stored record, as from keystile export", func(path string) error {
 			o.Records = func() (io.ReadCloser, error) { return os.Open(path) }
 			_, err := os.Stat(path)
 			return err

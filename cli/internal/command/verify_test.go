@@ -31,7 +31,8 @@ func TestVerifyAndConformOnTheGeneratedCases(t *testing.T) {
 	good, bad := named("authentication/response/plain"), named("authentication/origin/http")
 	file := filepath.Join(t.TempDir(), "cases.json")
 	require.NoError(t, os.WriteFile(file, []byte("\uFEFF[\r\n"+good+"]"), 0o600))
-	const accepted = `{"name":"x","ok":true,"credentialId":"[\w-]+","signCount":42,"userVerified":true,"backupEligible":false,"backedUp":false}\n`
+	const accepted = `{"name":"x","ok":true,"credentialId":"[\w-]+","signCount":42,` +
+		`"userVerified":true,"backupEligible":false,"backedUp":false}\n`
 	const refused = `{"name":"x","ok":false,"code":"origin_mismatch","message":".+"}\n`
 
 	for _, row := range []struct {

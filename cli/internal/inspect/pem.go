@@ -22,7 +22,8 @@ func (p *printer) pemFile(text []byte) {
 	for i, rest := range bytes.Split(text, []byte(pemStart))[1:] {
 		block, _ := pem.Decode(append([]byte(pemStart), rest...))
 		if block == nil {
-			p.group(fmt.Sprint("PEM block ", i+1), func() { p.fault(errors.New("it is cut short, or not base64"), nil) })
+			p.group(fmt.Sprint("PEM block ", i+1),
+				func() { p.fault(errors.New("it is cut short, or not base64"), nil) })
 			continue
 		}
 		title := fmt.Sprintf("(%d bytes, given as PEM block %d)", len(block.Bytes), i+1)

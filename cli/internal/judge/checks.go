@@ -32,7 +32,8 @@ func (l *checklist) add(k check) *check {
 
 // parses adds the reading of a part, whose fault the verdict's message describes.
 func (l *checklist) parses(steps, title, expected string, ok bool, codes ...reject.Code) *check {
-	return l.add(check{steps: steps, title: title, expected: expected, passed: ok, codes: append(codes, reject.TooLarge)})
+	return l.add(check{steps: steps, title: title, expected: expected, passed: ok,
+		codes: append(codes, reject.TooLarge)})
 }
 
 func (l *checklist) compares(steps, title string, code reject.Code, expected, actual string) *check {
@@ -63,12 +64,13 @@ func (l *checklist) registration() {
 	l.authData(14, auth)
 	key, err := cose.ParseNewKey(auth.PublicKey, l.cose)
 	l.key("20", "the public key is usable", err)
-	offered := c.Algorithms
+	offered, algorithm := c.Algorithms, key.Algorithm().String()
 	if offered == nil {
 		offered = l.cose.Algorithms()
 	}
-	l.compares("20", "its algorithm was offered", reject.AlgorithmNotAllowed, fmt.Sprint("one of ", offered), key.Algorithm().String()).
-		skipIf(c.Algorithms == nil, "the offer is not given; it is "+key.Algorithm().String())
+	l.compares("20", "its algorithm was offered", reject.AlgorithmNotAllowed, fmt.Sprint("one of ", offered),
+		algorithm).
+		skipIf(c.Algorithms == nil, "the offer is not given; it is "+algorithm)
 	l.compares("21", "the format is known", reject.FormatUnsupported, "a format of section 8", reject.Quote(format))
 	l.parses("22", "the statement is valid", "a statement that passes the procedure of "+reject.Quote(format), false,
 		reject.AttestationMalformed, reject.AttestationInvalid)
@@ -83,10 +85,12 @@ func (l *checklist) authentication() {
 	l.payload()
 	r, err := assertion.Parse(l.c.Response)
 	l.response(err)
-	l.compares("6", "the credential ID is the record's", reject.CredentialMismatch, spell(record.ID), spell(r.CredentialID)).
+	l.compares("6", "the credential ID is the record's", reject.CredentialMismatch, spell(record.ID),
+		spell(r.CredentialID)).
 		skipIf(l.gaps.record, noRecord+"; it is "+spell(r.CredentialID)).
 		skipIf(len(record.ID) == 0, "the record has none")
-	l.compares("6", "the user handle is the record's", reject.UserHandleMismatch, spell(record.UserHandle), spell(r.UserHandle)).
+	l.compares("6", "the user handle is the record's", reject.UserHandleMismatch, spell(record.UserHandle),
+		spell(r.UserHandle)).
 		skipIf(len(r.UserHandle) == 0, "the response has none").
 		skipIf(l.gaps.record, noRecord+"; it is "+spell(r.UserHandle)).
 		skipIf(len(record.UserHandle) == 0, "the record does not know it")
@@ -98,12 +102,14 @@ func (l *checklist) authentication() {
 	if rule == assertion.BackupEligible {
 		eligibility = "BE set"
 	}
-	l.compares("19", "backup eligibility is unchanged", reject.BackupStateInvalid, eligibility, "flags "+auth.Flags.String()).
+	l.compares("19", "backup eligibility is unchanged", reject.BackupStateInvalid, eligibility,
+		"flags "+auth.Flags.String()).
 		skipIf(rule == assertion.AnyBackup, "not pinned")
 	key, err := cose.ParseKey(record.PublicKey, l.cose)
 	l.key("21", "the stored key is usable", err).skipIf(l.gaps.record, noRecord)
 	l.compares("20-21", "the signature is valid", reject.SignatureInvalid,
-		fmt.Sprintf("a signature by the stored %v key over the authenticator data and the client data's hash", key.Algorithm()), "").
+		fmt.Sprintf("a signature by the stored %v key over the authenticator data and the client data's hash",
+			key.Algorithm()), "").
 		skipIf(l.gaps.record, noRecord)
 	l.compares("22", "the counter grew, or stays 0", reject.CounterRegressed,
 		fmt.Sprint("more than ", record.SignCount), fmt.Sprint(auth.SignCount)).
@@ -115,7 +121,8 @@ func (l *checklist) authentication() {
 func (l *checklist) payload() {
 	if c := l.c; hasPayload(c) {
 		derived := payload.Challenge(c.PayloadNonce, c.Payload)
-		k := l.compares("-", "the challenge is derived from the payload", reject.ChallengeMismatch, spell(derived), spell(c.Challenge))
+		k := l.compares("-", "the challenge is derived from the payload", reject.ChallengeMismatch, spell(derived),
+			spell(c.Challenge))
 		k.passed = checkPayload(c) == nil
 	}
 }
@@ -126,7 +133,8 @@ func (l *checklist) response(err error) {
 }
 
 func (l *checklist) key(step, title string, err error) *check {
-	return l.parses(step, title, "a sound COSE key of a supported algorithm", err == nil, reject.KeyInvalid, reject.AlgorithmNotAllowed)
+	return l.parses(step, title, "a sound COSE key of a supported algorithm", err == nil, reject.KeyInvalid,
+		reject.AlgorithmNotAllowed)
 }
 
 // clientData adds the seven steps from first on, which both ceremonies share.
@@ -137,9 +145,11 @@ func (l *checklist) clientData(first int, wantType string, data []byte) {
 	l.parses(fmt.Sprint(first, "-", first+1), "the client data parses", "a JSON object with type, challenge and origin",
 		err == nil, reject.ClientDataMalformed)
 	l.compares(fmt.Sprint(first+2), "the type is the ceremony's", reject.TypeMismatch, reject.Quote(wantType), reject.Quote(client.Type))
-	l.compares(fmt.Sprint(first+3), "the challenge is the one issued", reject.ChallengeMismatch, spell(c.Challenge), challenge).
+	l.compares(fmt.Sprint(first+3), "the challenge is the one issued", reject.ChallengeMismatch, spell(c.Challenge),
+		challenge).
 		skipIf(l.gaps.challenge, "none is given; it is "+challenge)
-	l.compares(fmt.Sprint(first+4), "the origin is expected", reject.OriginMismatch, fmt.Sprintf("one of %+q", c.Origins), origin).
+	l.compares(fmt.Sprint(first+4), "the origin is expected", reject.OriginMismatch,
+		fmt.Sprintf("one of %+q", c.Origins), origin).
 		skipIf(l.gaps.origins, "none is given; it is "+origin)
 	expected, actual := "no cross-origin frame", fmt.Sprint("crossOrigin ", client.CrossOrigin)
 	if c.TopOrigins != nil {
@@ -162,7 +172,8 @@ func (l *checklist) authData(first int, auth authdata.Data) {
 	if c.AppID != "" && !registration {
 		scope += "; or, if the client's appid output is true, " + hashOf(c.AppID)
 	}
-	l.compares(fmt.Sprint(first), "the RP ID hash is ours", reject.RPIDMismatch, scope, fmt.Sprintf("%x", auth.RPIDHash)).
+	l.compares(fmt.Sprint(first), "the RP ID hash is ours", reject.RPIDMismatch, scope,
+		fmt.Sprintf("%x", auth.RPIDHash)).
 		skipIf(l.gaps.rpID && c.RPID != "", "no RP ID is given; it is the hash of "+reject.Quote(c.RPID)).
 		skipIf(l.gaps.rpID, "no RP ID is given, and it is the hash of no domain of the origin")
 	l.compares(fmt.Sprint(first+1), "the user was present", reject.UserNotPresent, "UP set", flags).

@@ -32,7 +32,9 @@ func (r Result) Explain(w io.Writer, o cose.Options) error {
 	fmt.Fprintf(&out, "case %s%s\n", reject.Quote(r.Case.Name), section)
 	stop := len(checks)
 	if !r.Verdict.OK {
-		stop = slices.IndexFunc(checks, func(k check) bool { return !k.passed && slices.Contains(k.codes, r.Verdict.Code) })
+		stop = slices.IndexFunc(checks, func(k check) bool {
+			return !k.passed && slices.Contains(k.codes, r.Verdict.Code)
+		})
 	}
 	for i, k := range checks {
 		line := func(state, text string) { fmt.Fprintf(&out, "  %-11s %-7s %s\n", state, k.steps, text) }

@@ -38,7 +38,8 @@ func hasPayload(c testvectors.Case) bool { return c.Payload != nil || c.PayloadN
 // checkPayload ties a step-up's evidence to its challenge, which the signature covers.
 func checkPayload(c testvectors.Case) error {
 	if hasPayload(c) && !bytes.Equal(c.Challenge, payload.Challenge(c.PayloadNonce, c.Payload)) {
-		return reject.New(reject.ChallengeMismatch, "the challenge is not the one derived from this payload and its nonce")
+		return reject.New(reject.ChallengeMismatch,
+			"the challenge is not the one derived from this payload and its nonce")
 	}
 	return nil
 }

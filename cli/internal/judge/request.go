@@ -32,7 +32,8 @@ func parseRequest(value []byte) (c testvectors.Case, ok bool) {
 		return c, false
 	}
 	c.Name, c.Ceremony = "request", testvectors.Authentication
-	if inner := members(members(c.Response)["response"]); inner["attestationObject"] != nil && inner["signature"] == nil {
+	inner := members(members(c.Response)["response"])
+	if inner["attestationObject"] != nil && inner["signature"] == nil {
 		c.Ceremony = testvectors.Registration
 	}
 	return c, true

@@ -98,7 +98,8 @@ func (o Options) read(value []byte) (testvectors.Case, gaps, error) {
 	}
 	missing := gapsOf(c)
 	if flags := missing.flags(); flags != "" && !o.AllowGaps {
-		return c, missing, fmt.Errorf("a finish request gets a verdict only with %s; or see what can be checked with --explain", flags)
+		return c, missing, fmt.Errorf("a finish request gets a verdict only with %s; "+
+			"or see what can be checked with --explain", flags)
 	}
 	if o.AllowGaps {
 		missing.fill(&c)
@@ -121,7 +122,8 @@ func (o Options) findRecord(c *testvectors.Case) error {
 		if err != nil {
 			return fmt.Errorf("the file of records: %w", err)
 		}
-		stored, err = testvectors.ParseCase(fmt.Appendf(nil, `{"ceremony":"authentication","credential":%s}`, value.JSON))
+		stored, err = testvectors.ParseCase(fmt.Appendf(nil, `{"ceremony":"authentication","credential":%s}`,
+			value.JSON))
 		if err != nil { // Not wrapped: it is no verdict on the response.
 			return fmt.Errorf("the file of records: line %d: %s", value.Line, err.Error())
 		}

@@ -91,7 +91,8 @@ func (t Target) Case(edit func([]byte) []byte) (tv.Case, error) {
 	}
 	a.Faults, credential.SignCount = faults, 7
 	c.Ceremony = tv.Authentication
-	c.Credential = &tv.Record{ID: credential.ID, PublicKey: credential.PublicKey, SignCount: credential.SignCount, UserHandle: credential.UserHandle}
+	c.Credential = &tv.Record{ID: credential.ID, PublicKey: credential.PublicKey, SignCount: credential.SignCount,
+		UserHandle: credential.UserHandle}
 	c.Response, err = a.Assert(credential, c.Challenge)
 	return c, err
 }

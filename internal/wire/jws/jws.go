@@ -113,7 +113,8 @@ func (t Token) Verify(signerKey func(algorithm int64) (Key, error)) error {
 	signature := t.signature
 	if size := algorithm.integerSize; size > 0 {
 		if len(signature) != 2*size {
-			return fmt.Errorf("an %s JWS signature has %d bytes, and this one has %d", t.algorithm, 2*size, len(signature))
+			return fmt.Errorf("an %s JWS signature has %d bytes, and this one has %d", t.algorithm, 2*size,
+				len(signature))
 		}
 		signature = toDER(signature[:size], signature[size:])
 	}
