@@ -2,7 +2,6 @@ package sqlstore
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
 	"iter"
@@ -136,15 +135,17 @@ func (in *inspection) checkAccountRows(ctx context.Context) error {
 	return nil
 }
 
-// An ownedRow is a passkey's row with its account's, whose columns are NULL if that is missing.
+// An ownedRow is a passkey's row with the name hash and revision of its account's.
 type ownedRow struct {
 	row
-	name     sql.NullString
-	revision sql.NullInt64
+	name     string
+	revision int64
 }
 
-const selectOwnedRows = "SELECT " + rowColumns + ", a.name_hash, a.revision FROM passkey_credentials c" +
-	" LEFT JOIN passkey_accounts a ON a.account_hash = c.account_hash"
+const selectOwnedRows = "SELECT " + rowColumns + ", COALESCE(a.name_hash, '-'), COALESCE(a.revision, -1)" +
+	" FROM passkey_credentials c LEFT JOIN passkey_accounts a ON a.account_hash = c.account_hash"
+
+func (r *ownedRow) hasAccount() bool { return r.revision >= 0 }
 
 func (r *ownedRow) fields() []any { return append(r.row.fields(), &r.name, &r.revision) }
 
@@ -162,7 +163,7 @@ func (in *inspection) checkPasskeyRows(ctx context.Context) error {
 			if err := in.unreadable(err); err != nil {
 				return err
 			}
-		} else if name := nameHash(record); name != r.name.String && !slices.Contains(in.claimants[name], r.account) {
+		} else if name := nameHash(record); name != r.name && !slices.Contains(in.claimants[name], r.account) {
 			in.claimants[name] = append(in.claimants[name], r.account)
 		}
 	}

@@ -85,11 +85,11 @@ func (in *inspection) settleName(ctx context.Context, q session, name string) (s
 		return store.Finding{Problem: subject + " belongs to " + strings.Join(rivals, " and to ") + "; decide which keeps it"}, nil
 	case len(claimant.names) > 1:
 		return store.Finding{Problem: "only some passkeys of " + rivals[0] + " have " + subject + "; rename the account"}, nil
-	case claimant.row.name.String == name:
+	case claimant.row.name == name:
 		return store.Finding{}, nil
 	}
 	finding := store.Finding{Problem: subject + " cannot be found: its row of passkey_accounts is missing", Repairable: true}
-	if claimant.row.name.Valid {
+	if claimant.row.hasAccount() {
 		finding.Problem = subject + " cannot be found: its row of passkey_accounts has another name_hash"
 	}
 	if !in.repair {
@@ -107,10 +107,10 @@ func (in *inspection) settleName(ctx context.Context, q session, name string) (s
 
 // setName writes the row of a passkey's account. It fails if that has changed since it was read.
 func (q session) setName(ctx context.Context, r ownedRow, name string) error {
-	if !r.name.Valid {
+	if !r.hasAccount() {
 		return q.insertRows(ctx, q.accountsTable(), [][]any{accountValues(r.account, name)})
 	}
 	return q.change(ctx,
 		"UPDATE passkey_accounts SET name_hash = ?, revision = revision + 1 WHERE account_hash = ? AND revision = ?",
-		name, r.account, r.revision.Int64)
+		name, r.account, r.revision)
 }

@@ -37,6 +37,13 @@ func (d database) checkAll(t *testing.T) {
 		"anonymous rows are bounded":           d.checkAnonymousBound,
 		"a damaged row harms no other account": d.checkDamage,
 		"passkeys deleted by hand free a name": d.checkDeletedByHand,
+		"removals keep nothing personal":       d.checkRemovalsKeepNothingPersonal,
+		"removals are bounded":                 d.checkRemovalsAreBounded,
+		"the table of removals comes and goes": d.checkRemovalsTableComesAndGoes,
+		"repair rebuilds accounts":             d.checkRepair,
+		"repair decides nothing":               d.checkRepairDecidesNothing,
+		"a batch meets damage":                 d.checkBatchMeetsDamage,
+		"a probe leaves nothing":               d.checkProbe,
 	} {
 		t.Run(name, func(t *testing.T) {
 			d.reset(t)
@@ -72,7 +79,8 @@ func (d database) open(t *testing.T) *sqlstore.Store {
 }
 
 func (d database) reset(t *testing.T) {
-	for _, table := range []string{"passkey_meta", "passkey_accounts", "passkey_credentials", "passkey_state", "passkey_removals"} {
+	for _, name := range []string{"meta", "accounts", "credentials", "state", "removals"} {
+		table := "passkey_" + name
 		if _, err := d.tryCount(t, table); err == nil {
 			d.exec(t, "DROP TABLE "+table)
 		}

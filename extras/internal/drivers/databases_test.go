@@ -26,8 +26,18 @@ func TestPostgreSQL(t *testing.T) {
 	})
 	t.Run("a role without DDL rights", func(t *testing.T) {
 		d.exec(t, "CREATE ROLE app LOGIN PASSWORD '"+testenv.Password+"'")
-		d.checkLimitedRole(t, strings.Replace(server.URL, "keystile:", "app:", 1), "GRANT "+dataRights+" ON ALL TABLES IN SCHEMA public TO app")
+		limited := strings.Replace(server.URL, "keystile:", "app:", 1)
+		d.checkLimitedRole(t, limited, "GRANT "+dataRights+" ON ALL TABLES IN SCHEMA public TO app")
+		d.exec(t, "REVOKE INSERT ON passkey_removals FROM app")
+		worksWithoutRemovals(t, connect(t, limited).open(t).Credentials())
+		d.exec(t, "REVOKE ALL ON passkey_removals FROM app")
+		worksWithoutRemovals(t, connect(t, limited).open(t).Credentials())
+		d.exec(t, "GRANT SELECT ON passkey_removals TO app", "REVOKE UPDATE ON passkey_credentials FROM app",
+			"REVOKE DELETE ON passkey_state FROM app")
+		connect(t, limited).checkReadOnly(t)
 	})
+	t.Run("a read-only session", connect(t, server.URL+"&default_transaction_read_only=on").checkReadOnly)
+	t.Run("statements", func(t *testing.T) { checkStatementCounts(t, server.URL) })
 	t.Run("a deadlock's victim tries again", d.checkDeadlock)
 	t.Run("a wrong password is not shown", func(t *testing.T) { checkWrongPassword(t, server, "password authentication failed") })
 }
@@ -40,7 +50,11 @@ func TestMariaDB(t *testing.T) {
 	d.checkAll(t)
 	t.Run("a role without DDL rights", func(t *testing.T) {
 		d.exec(t, "GRANT "+dataRights+" ON keystile.* TO app@'127.0.0.1' IDENTIFIED BY '"+testenv.Password+"'")
-		d.checkLimitedRole(t, strings.Replace(server.URL, "keystile:", "app:", 1))
+		limited := strings.Replace(server.URL, "keystile:", "app:", 1)
+		d.checkLimitedRole(t, limited)
+		d.exec(t, "SET GLOBAL read_only = 1")
+		defer d.exec(t, "SET GLOBAL read_only = 0")
+		connect(t, limited).checkReadOnly(t)
 	})
 	t.Run("a deadlock's victim tries again", d.checkDeadlock)
 	t.Run("a wrong password is not shown", func(t *testing.T) { checkWrongPassword(t, server, "Access denied") })
@@ -58,6 +72,7 @@ func TestSQLite(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "passkeys.db")
 	d := connect(t, "sqlite:"+path)
 	d.checkAll(t)
+	t.Run("a removal is atomic", d.checkRemovalIsAtomic)
 	t.Run("many connections and no busy timeout", func(t *testing.T) {
 		db, err := sql.Open("sqlite", path+"?_pragma=synchronous(OFF)")
 		require.NoError(t, err)

@@ -93,7 +93,15 @@ func (d database) checkLimitedRole(t *testing.T, url string, grants ...string) {
 	require.NoError(t, err)
 	add(t, s, 0, live)
 	require.Equal(t, 1, d.count(t, "passkey_state"))
+	require.True(t, isRemoved(t, s.Credentials(), "a"))
+
+	d.exec(t, "DROP TABLE passkey_removals") // The schema is now the first release's.
+	worksWithoutRemovals(t, limited.open(t).Credentials())
+	d.open(t)
+	d.exec(t, grants...)
 }
+
+func created(s *sqlstore.Store) bool { return s.Credentials().(interface{ Created() bool }).Created() }
 
 // version1Record is the passkey in testdata/version1.db.
 var version1Record = store.Record{
@@ -140,7 +148,8 @@ func TestOpeningWhatMustExistCreatesNothing(t *testing.T) {
 		_, err := d.tryOpen(t, sqlstore.Config{MustExist: true})
 		require.ErrorContains(t, err, "the database has no store")
 	}
-	d.open(t)
+	require.True(t, created(d.open(t)))
+	require.False(t, created(d.open(t)))
 	_, err := d.tryOpen(t, sqlstore.Config{MustExist: true})
 	require.NoError(t, err)
 }
