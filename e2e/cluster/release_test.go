@@ -81,7 +81,7 @@ func (nodes pair) checkTicketedSignIn(t *testing.T) {
 func (nodes pair) checkRevocation(t *testing.T) {
 	p := newPerson()
 	enrol := func(n node) {
-		ticket := p.must(t, n, "/api/register", object{"userId": p.name, "name": p.name}).Ticket
+		ticket := p.must(t, n, "/api/register", object{"id": p.name, "name": p.name}).Ticket
 		p.run(t, n, n, "register", object{"ticket": ticket})
 	}
 	enrol(nodes[1])
