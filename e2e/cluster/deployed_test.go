@@ -90,9 +90,13 @@ func BenchmarkFailover(b *testing.B) {
 				began := time.Now()
 				promote()
 				n.awaitRecovery(b, p)
-				recovery, began = max(recovery, time.Since(began)), time.Now()
-				serve(b, proc.Extras(b), flags...)
-				start = max(start, time.Since(began))
+				recovery = max(recovery, time.Since(began))
+				for range 5 { // Whether a node first asks the dead primary is a matter of chance.
+					began = time.Now()
+					fresh := serve(b, proc.Extras(b), flags...)
+					start = max(start, time.Since(began))
+					fresh.Kill()
+				}
 			}
 			b.ReportMetric(recovery.Seconds(), "s-to-recover")
 			b.ReportMetric(start.Seconds(), "s-to-start")
