@@ -1,21 +1,21 @@
-// Package migrate registers passkeys through go-webauthn, imports them, and signs in with them.
+// Package migrate registers passkeys through other systems, dumps them with real database clients
+// and the recipes of docs/moving-in.md, imports them, and signs in with them.
 package migrate
 
 import (
 	"bytes"
-	"encoding/json"
+	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
+	"strings"
 	"testing"
 
-	"github.com/go-webauthn/webauthn/protocol"
-	"github.com/go-webauthn/webauthn/webauthn"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/e2e/internal/proc"
-	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/rp"
 	"github.com/keystile/keystile/store/filestore"
 	"github.com/keystile/keystile/testvectors"
@@ -25,41 +25,26 @@ const rpID, origin = "example.org", "https://example.org"
 
 func TestMain(m *testing.M) { proc.Main(m) }
 
-// A user is both go-webauthn's user and, as JSON, a line for keystile import.
-type user struct {
-	Handle      []byte                `json:"userHandle"`
-	Name        string                `json:"name"`
-	Credentials []webauthn.Credential `json:"credentials"`
-
+// A holder is a user's authenticator, with one passkey.
+type holder struct {
+	name   string
 	device *testvectors.Authenticator
 }
 
-func (u *user) WebAuthnID() []byte                         { return u.Handle }
-func (u *user) WebAuthnName() string                       { return u.Name }
-func (u *user) WebAuthnDisplayName() string                { return u.Name }
-func (u *user) WebAuthnCredentials() []webauthn.Credential { return u.Credentials }
-
-func (u *user) registerWithPeer(t *testing.T) {
-	peer, err := webauthn.New(&webauthn.Config{RPID: rpID, RPDisplayName: "Example", RPOrigins: []string{origin}})
-	require.NoError(t, err)
-	creation, session, err := peer.BeginRegistration(u)
-	require.NoError(t, err)
-	options, err := json.Marshal(creation.Response)
-	require.NoError(t, err)
-	response, err := u.device.Create(options)
-	require.NoError(t, err)
-	parsed, err := protocol.ParseCredentialCreationResponseBytes(response)
-	require.NoError(t, err)
-	credential, err := peer.CreateCredential(u, *session, parsed)
-	require.NoError(t, err)
-	u.Credentials = append(u.Credentials, *credential)
+// newHolders returns two users, of whom the first has two authenticators.
+func newHolders() []holder {
+	return []holder{
+		{"ada@example.org", &testvectors.Authenticator{Algorithm: cose.ES256}},
+		{"ada@example.org", &testvectors.Authenticator{Algorithm: cose.EdDSA, Synced: true}},
+		{"bob@example.org", &testvectors.Authenticator{Algorithm: cose.RS256}},
+	}
 }
 
-func (u *user) signIn(t *testing.T, party *rp.Party, name string) (rp.Result, error) {
+func (h holder) signIn(t *testing.T, party *rp.Party, typed string) (rp.Result, error) {
 	client := rp.Client{Binding: rp.NewBinding()}
-	ceremony, err := party.BeginAuthentication(t.Context(), client, "", name)
+	ceremony, err := party.BeginAuthentication(t.Context(), client, "", typed)
 	require.NoError(t, err)
-	response, err := u.device.Get(ceremony.PublicKey)
+	response, err := h.device.Get(ceremony.PublicKey)
 	require.NoError(t, err)
 	receipt, err := party.FinishAuthentication(t.Context(), client, ceremony.Handle, response)
 	if err != nil {
@@ -68,45 +53,53 @@ func (u *user) signIn(t *testing.T, party *rp.Party, name string) (rp.Result, er
 	return party.SignedIn(t.Context(), client, receipt.Token)
 }
 
-func run(t *testing.T, input []byte, args ...string) []byte {
-	var problems bytes.Buffer
-	command := exec.Command(proc.Extras(t), args...)
-	command.Stdin, command.Stderr = bytes.NewReader(input), &problems
-	output, err := command.Output()
-	require.NoError(t, err, problems.String())
-	return output
-}
-
-func TestPasskeysOfGoWebAuthnSignInAfterImport(t *testing.T) {
-	users := []*user{
-		{Handle: []byte("42"), Name: "Ada@example.org", device: &testvectors.Authenticator{Algorithm: cose.ES256}},
-		{Handle: bytes.Repeat([]byte{0xff, 0}, 32), Name: "binary", device: &testvectors.Authenticator{Algorithm: cose.RS256, Format: testvectors.Self}},
-		{Handle: []byte("43"), Name: "synced", device: &testvectors.Authenticator{Algorithm: cose.EdDSA, Synced: true}},
-	}
-	var lines bytes.Buffer
-	for _, u := range users {
-		u.registerWithPeer(t)
-		require.NoError(t, json.NewEncoder(&lines).Encode(u))
-	}
-	// The way leads through a database, so that both kinds of store are read and written.
-	database, dir := "sqlite:"+filepath.Join(t.TempDir(), "passkeys.db"), t.TempDir()
-	run(t, lines.Bytes(), "import", "--datasource", database, "--rp-id", rpID)
-	run(t, run(t, nil, "export", "--datasource", database), "import", "--data", dir)
-
-	files, err := filestore.Open(dir)
+// requireSignIns signs each holder in by name and without one, half of them in the other order.
+func requireSignIns(t *testing.T, data string, holders []holder) *rp.Party {
+	t.Helper()
+	files, err := filestore.Open(data)
 	require.NoError(t, err)
 	party, err := rp.New(rp.Config{Origins: []string{origin}, Credentials: files})
 	require.NoError(t, err)
-	for _, u := range users {
-		for _, typed := range []string{u.Name, ""} {
-			result, err := u.signIn(t, party, typed)
-			require.NoError(t, err, u.Name)
-			assert.Equal(t, rp.User{ID: string(u.Handle), Name: u.Name}, result.User)
+	for i, h := range holders {
+		for _, typed := range []string{h.name, "", h.name}[i%2:][:2] {
+			result, err := h.signIn(t, party, typed)
+			require.NoError(t, err, "%s, typing %q", h.name, typed)
+			assert.Equal(t, h.name, result.User.Name)
 		}
 	}
+	return party
+}
 
-	run(t, lines.Bytes(), "import", "--data", dir, "--rp-id", rpID)
-	users[0].device.Credentials[0].SignCount--
-	_, err = users[0].signIn(t, party, "")
-	assert.ErrorIs(t, err, reject.CounterRegressed, "a repeated import must not lower the counter")
+// run returns what a program writes to standard output and to standard error.
+func run(t *testing.T, input string, program string, args ...string) (output, log string) {
+	t.Helper()
+	var problems bytes.Buffer
+	command := exec.Command(program, args...)
+	command.Stdin, command.Stderr = strings.NewReader(input), &problems
+	written, err := command.Output()
+	require.NoError(t, err, "%s\nfrom\n%.3000s", &problems, input)
+	return string(written), problems.String()
+}
+
+// recipe returns the first block in a language under a heading of the page.
+func recipe(t *testing.T, heading, language string) string {
+	t.Helper()
+	page, err := os.ReadFile("../../docs/moving-in.md")
+	require.NoError(t, err)
+	_, section, _ := strings.Cut(string(page), "\n### "+heading+"\n")
+	section, _, _ = strings.Cut(section, "\n##")
+	block := regexp.MustCompile("(?s)```" + language + "\n(.+?)```").FindStringSubmatch(section)
+	require.NotNil(t, block, "the page has no recipe for %s", heading)
+	return block[1]
+}
+
+// runRecipe runs a recipe as it stands in dir, and returns the store that it made and its report.
+func runRecipe(t *testing.T, heading, dir string, env ...string) (data, report string) {
+	t.Helper()
+	command := exec.Command("sh", "-e", "-c", recipe(t, heading, "sh"))
+	path := filepath.Dir(proc.Extras(t)) + string(filepath.ListSeparator) + os.Getenv("PATH")
+	command.Dir, command.Env = dir, append(env, "PATH="+path)
+	output, err := command.CombinedOutput()
+	require.NoError(t, err, "%s", output)
+	return filepath.Join(dir, "keystile-data"), string(output)
 }

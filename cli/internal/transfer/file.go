@@ -147,7 +147,11 @@ func (f *file) exportedRecord(r *row, json []byte) (record store.Record, err err
 	record.Owner.ID = cmp.Or(string(r.identifier(colUserHandle)), record.Owner.ID)
 	record.Handle = r.identifier(colPasskeyHandle)
 	record.HandleUnknown = record.HandleUnknown || f.UnknownHandles && len(record.Handle) == 0
-	record.Owner.NameKey = r.text(colNameKey)
+	// A program may have a rule of its own for names.
+	if record.Owner.NameKey = r.text(colNameKey); !f.findsByName(record.Owner) {
+		f.note(`a "nameKey" is not what this build makes of the name, so only a server with the same rule for names will find it; ` +
+			"leave it out to have it made anew")
+	}
 	return record, r.err
 }
 

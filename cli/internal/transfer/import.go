@@ -108,26 +108,34 @@ func (f *file) add(r store.Record, err error) {
 	}
 }
 
-func (f *file) prepare(e *entry) error {
-	rule, owner := f.NameKey, &e.record.Owner
-	if rule == nil {
-		rule = store.NameKey
+func (im *Importer) nameKey(name string) string {
+	if im.NameKey == nil {
+		return store.NameKey(name)
 	}
-	e.nameKeys = namekey.Keys(owner.Name, rule)
-	if e.restored = owner.NameKey != ""; !e.restored {
-		if owner.NameKey = rule(owner.Name); owner.NameKey == "" {
-			return fmt.Errorf("column %q: %s shows nothing: give the name that the owner signs in with", colName, reject.Quote(owner.Name))
-		}
-	} else if !slices.Contains(e.nameKeys, owner.NameKey) {
-		f.note(`a "nameKey" is not what this build makes of the name, so only a server with the same rule for names will find it; ` +
-			"leave it out to have it made anew")
+	return im.NameKey(name)
+}
+
+// findsByName reports false for an account that brings a name key under which no sign-in would look.
+func (im *Importer) findsByName(a store.Account) bool {
+	return a.NameKey == "" || slices.Contains(namekey.Keys(a.Name, im.nameKey), a.NameKey)
+}
+
+func (im *Importer) prepare(e *entry) error {
+	owner := &e.record.Owner
+	e.restored, e.mayWait = owner.NameKey != "", owner.NameKey != ""
+	if !e.restored {
+		owner.NameKey = im.nameKey(owner.Name)
+	}
+	if owner.NameKey == "" {
+		return fmt.Errorf("column %q: %s shows nothing: give the name that the owner signs in with", colName, reject.Quote(owner.Name))
+	}
+	if e.nameKeys = namekey.Keys(owner.Name, im.nameKey); !slices.Contains(e.nameKeys, owner.NameKey) {
 		e.nameKeys = append(e.nameKeys, owner.NameKey)
 	}
-	e.mayWait = e.restored
 	if err := e.record.Validate(); err != nil {
 		return err
 	}
-	key, err := cose.ParseNewKey(e.record.PublicKey, f.COSE)
+	key, err := cose.ParseNewKey(e.record.PublicKey, im.COSE)
 	if err != nil {
 		return fmt.Errorf("column %q of %s: %w", colPublicKey, describe(e.record), err)
 	}

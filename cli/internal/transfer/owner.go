@@ -115,20 +115,8 @@ func (r *row) looksEncoded(id string) bool {
 	return len(id) >= 22 && hasBothCases && (len(decoded) == 16 || len(decoded) == 32 || isPrintable) && !isWords(id)
 }
 
-// isWords reports an ID of the form user_2NNEq..., whose prefix no encoder would have made.
+// isWords reports an ID of the form user_Ab3..., whose prefix no encoder would have made.
 func isWords(id string) bool {
 	prefix, _, found := strings.Cut(strings.ReplaceAll(id, "-", "_"), "_")
 	return found && len(prefix) >= 3 && only(prefix, "abcdefghijklmnopqrstuvwxyz")
-}
-
-// discardsHandles names the system that a row comes from, if its columns are those of one that gives
-// each passkey a random handle and does not keep it.
-func (r *row) discardsHandles() (system string) {
-	if r.fields[colCredentialID].name != "credentialID" || !isDeviceType(r.fields[colBackupEligible].name) {
-		return ""
-	}
-	if r.fields[colBackupEligible].name == "deviceType" {
-		return "better-auth"
-	}
-	return "Auth.js"
 }

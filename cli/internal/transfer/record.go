@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/keystile/keystile/authdata"
@@ -21,12 +22,11 @@ func (im *Importer) checkColumns(r *row) error {
 	if im.RPID == "" && !r.has(colRPID) {
 		return fmt.Errorf("there is no RP ID: give --rp-id, or a column %q", colRPID)
 	}
-	saysHandle := im.UnknownHandles || r.has(colPasskeyHandle) || r.has(colUserHandle) || r.fields[colUserID].spelling != unstated
-	if system := r.discardsHandles(); system != "" && !saysHandle {
-		return fmt.Errorf("these are the columns of %s, which does not keep user handles: give --unknown-handles "+
-			"or, if each passkey holds its owner's ID, name that column userIdText", system)
+	r.noteLabelAsName()
+	if im.UnknownHandles || r.has(colPasskeyHandle) || r.has(colUserHandle) || r.fields[colUserID].spelling != unstated {
+		return nil
 	}
-	return nil
+	return r.checkSystem()
 }
 
 // record makes the passkey of a row. Its name key is empty unless the row has one.
@@ -41,7 +41,7 @@ func (im *Importer) record(r *row) (store.Record, error) {
 		BackupEligible: r.backupEligible(),
 		BackedUp:       parsed(r, colBackedUp, parseFlag),
 		Discoverable:   parsed(r, colDiscoverable, parseFlag),
-		AppID:          r.value(colAppID),
+		AppID:          r.appID(),
 		Label:          r.text(colLabel),
 		Model:          r.text(colModel),
 		CreatedAt:      r.time(colCreatedAt),
@@ -63,6 +63,9 @@ func (im *Importer) record(r *row) (store.Record, error) {
 		Name:        r.name(),
 		DisplayName: r.text(colDisplayName),
 		NameKey:     r.text(colNameKey),
+	}
+	if !im.findsByName(record.Owner) {
+		r.refuse(colNameKey, "is not what a sign-in makes of the name: leave the column out")
 	}
 	r.checkSizes(record)
 	return record, r.err
@@ -92,6 +95,16 @@ func (r *row) rpID(fallback string) string {
 		r.fail(colRPID, "it is empty: fill it, or give --rp-id")
 	} else if err := CheckRPID(id); err != nil {
 		r.refuse(colRPID, "%w", err)
+	}
+	return id
+}
+
+// appID refuses the app_id of a table that serves several applications: browsers would refuse every
+// sign-in of that user.
+func (r *row) appID() string {
+	id := r.value(colAppID)
+	if id != "" && !strings.HasPrefix(id, "https://") && !strings.HasPrefix(id, "http://localhost") {
+		r.refuse(colAppID, "is not the https URL that a U2F key was registered under: leave the column out")
 	}
 	return id
 }

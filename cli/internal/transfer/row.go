@@ -146,6 +146,8 @@ func isNullWord(text string) bool {
 	switch strings.ToLower(text) {
 	case `\n`, "null", "(null)", "[null]", "<null>", "nil", "<nil>", "undefined":
 		return true
+	case "0x", `\x`: // MariaDB writes NULL as no bytes.
+		return true
 	}
 	return text == "None"
 }

@@ -101,7 +101,7 @@ func TestEachSpellingIsRead(t *testing.T) {
 	each("aaguid", func(r *store.Record) { r.AAGUID = id }, id.String(), toHex(id[:]), `\x`+toHex(id[:]), toStd(id[:]))
 	each("aaguid", same, toURL(make([]byte, 16)), `\x`)
 	for _, column := range []string{"passkeyHandle", "userHandle", "rpId", "appId", "backedUp", "transports", "createdAt", "record"} {
-		each(column, same, "", "NULL", `\N`, "null", "None")
+		each(column, same, "", "NULL", `\N`, "null", "None", "0x")
 	}
 	each("label", same, "", "NULL", `\N`)
 	for _, text := range []string{"null", "None", `CORP\tom`, "a,\"b\"\r\nc"} {
@@ -164,6 +164,8 @@ func TestWhatIsAmbiguousIsRefusedWithItsLineColumnAndFix(t *testing.T) {
 		{"signCount", []string{"", "NULL"}, "write 0", nil},
 		{"rpId", []string{"https://example.org", "Example.org", "example.org.", "example.org:443", "10.0.0.1"}, "like example.org", nil},
 		{"createdAt", []string{"01/02/2026", "46053.5", "2026-02-30", "2026-01-31 12:00:00 IST", "20260131120000"}, "write it like", nil},
+		{"appId", []string{"17"}, "leave the column out", nil},
+		{"nameKey", []string{"ADA"}, "leave the column out", nil},
 		{"backedUp", []string{"2", "maybe"}, "true or false", nil},
 		{"transports", []string{"[0,1]"}, "their names", nil},
 		{"publicKey", []string{toStd(key[:40]), toStd([]byte(toStd(key)))}, "dump it whole", nil},
@@ -187,6 +189,7 @@ func TestAHeaderThatWouldLoseSomethingStopsTheFile(t *testing.T) {
 		`no column "name".*"email"`:                   {"name": "-", "email": "ada"},
 		`no column "credentialId"`:                    {"credentialId": "-", "id": toURL(someID)},
 		`"webauthnUserID" .* passkeyHandle`:           {"webauthnUserID": "AQ"},
+		`Gitea.*moving-in`:                            {"created_unix": "1", "clone_warning": "f"},
 		`"handle" .* passkeyHandle`:                   {"handle": "AQ"},
 		`"paskeyHandel" .* passkeyHandle`:             {"paskeyHandel": "AQ"},
 		`"user_hnadle" .* userHandle`:                 {"user_hnadle": "AQ"},
@@ -204,6 +207,18 @@ func TestColumnsThatAreNotUsedAreNamedOnce(t *testing.T) {
 	counts, log := importText(t, store.NewMemoryCredentials(), fmt.Sprintf(row+"\n"+row, "AQ", "Ag"))
 	assert.Equal(t, Counts{Imported: 2}, counts)
 	assert.Equal(t, `in: columns not used: "id", "a\x1b"`+"\n", log)
+}
+
+func TestWhatIsAssumedIsSaid(t *testing.T) {
+	for note, changes := range map[string]cells{
+		`"name" is read as the name that the owner signs in with`: {"email": "ada@example.org"},
+		`"createdAt" are read as UTC`:                             {"createdAt": "2026-01-31 12:00:00"},
+		`NULL in column "label"`:                                  {"label": "NULL"},
+	} {
+		got, log := importRow(t, Importer{}, newKey(t), changes)
+		assert.Len(t, got, 1)
+		assert.Contains(t, log, note)
+	}
 }
 
 func TestOnlyAPasskeyWithoutAHandleGetsAnUnknownOne(t *testing.T) {

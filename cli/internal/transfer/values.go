@@ -69,9 +69,6 @@ func parseAAGUID(text string) (id authdata.AAGUID, err error) {
 	if err != nil || len(decoded) != len(id) {
 		decoded, err = inBase64.decode(text) // Sixteen zeros are 22 times "A".
 	}
-	if digits, marked := cutHexMark(text); marked && digits == "" {
-		return id, nil
-	}
 	if err != nil || len(decoded) != len(id) {
 		return id, errors.New("is not an AAGUID: write it as a UUID or as 16 bytes, or leave the column out")
 	}
