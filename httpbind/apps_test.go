@@ -50,6 +50,7 @@ func TestAClientOriginMaySendAndNoMore(t *testing.T) {
 		b.signIn("{}").refused(t, http.StatusBadRequest, reject.OriginMismatch)
 
 		b.header.Set("Cookie", "keystile="+rp.NewBinding())
-		assert.Equal(t, "__Host-keystile", b.post("authenticate/options", "{}").cookie(t).Name, "no plain cookie for "+sender)
+		assert.Equal(t, "__Host-keystile", b.post("authenticate/options", "{}").cookie(t).Name,
+			"no plain cookie for "+sender)
 	}
 }

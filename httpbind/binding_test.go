@@ -44,7 +44,8 @@ func TestALeakedOrPlantedTokenSignsNobodyIn(t *testing.T) {
 	}
 	planted := owner.visit()
 	planted.Header.Set("Origin", "https://example.net")
-	assert.Equal(t, reject.OriginNotAllowed, codeOf(s.SignedIn(planted, token)), "another site's page with both secrets")
+	assert.Equal(t, reject.OriginNotAllowed, codeOf(s.SignedIn(planted, token)),
+		"another site's page with both secrets")
 	assert.Empty(t, codeOf(s.SignedIn(owner.visit(), token)), "none of that spent the token")
 }
 
@@ -72,9 +73,10 @@ func TestAnUnfitHeaderIsRefusedAndTheCookieIsNotTried(t *testing.T) {
 	s := plainSite(t)
 	b := s.enrol()
 	token, fit := b.signIn("{}").Token, rp.NewBinding()
-	for _, values := range [][]string{{""}, {"undefined"}, {fit[1:]}, {fit + "A"}, {":" + fit[1:]}, {fit + "\n"}, {fit, fit}} {
+	unfit := [][]string{{""}, {"undefined"}, {fit[1:]}, {fit + "A"}, {":" + fit[1:]}, {fit + "\n"}, {fit, fit}}
+	for _, values := range unfit {
 		b.header[httpbind.BindingHeader] = values
-		for _, route := range []string{"register/options", "register/finish", "authenticate/options", "authenticate/finish"} {
+		for _, route := range ceremonyRoutes {
 			a := b.post(route, "{}")
 			a.refused(t, http.StatusBadRequest, reject.RequestMalformed)
 			assert.Contains(t, a.Message, httpbind.BindingHeader)
@@ -99,7 +101,8 @@ func TestACookieInDoubtMustComeBackBeforeThereAreOptions(t *testing.T) {
 		first := b.post("register/options"+row.query, body)
 		assert.Equal(t, row.status, first.Code, row.rule)
 		assert.Empty(t, first.PublicKey, row.rule)
-		assert.Equal(t, row.status == http.StatusTemporaryRedirect, first.Header().Get("Location") == "?cookie=required")
+		assert.Equal(t, row.status == http.StatusTemporaryRedirect,
+			first.Header().Get("Location") == "?cookie=required")
 		assert.Empty(t, s.log.String(), "nothing has failed yet")
 
 		lost := s.browser().post("register/options?cookie=required", body)
@@ -134,6 +137,7 @@ func TestAPreflightAdmitsTheApplicationsHeaders(t *testing.T) {
 		b.header.Set("Origin", from)
 		a := b.send(b.request(http.MethodOptions, "register/options", ""))
 		assert.Equal(t, want, a.Header().Get("Access-Control-Allow-Headers"))
-		assert.Equal(t, want != "", strings.Contains(strings.Join(a.Header()["Vary"], ","), "Access-Control-Request-Headers"))
+		assert.Equal(t, want != "",
+			strings.Contains(strings.Join(a.Header()["Vary"], ","), "Access-Control-Request-Headers"))
 	}
 }

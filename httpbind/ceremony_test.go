@@ -23,7 +23,8 @@ import (
 func TestRegistrationAndSignInEndAtOneCallback(t *testing.T) {
 	s := newSite(t, rp.Config{}, httpbind.Config{RedirectURL: "/callback"})
 	b := s.browser()
-	registered, signedIn := b.register(b.ticket(rp.RegistrationOptions{})), b.signIn(`{"ticket": null, "username": "ADA@example.org", "x": [1]}`)
+	registered := b.register(b.ticket(rp.RegistrationOptions{}))
+	signedIn := b.signIn(`{"ticket": null, "username": "ADA@example.org", "x": [1]}`)
 	assert.JSONEq(t, fmt.Sprintf(`{"success": true, "action": "registration", "token": %q, "redirectUrl": "/callback?passkey_token=%[1]s"}`,
 		registered.Token), registered.Body.String())
 	for action, a := range map[rp.Action]answer{rp.Registration: registered, rp.Authentication: signedIn} {
@@ -54,7 +55,8 @@ func TestTheBrowserCannotNameTheAccountOrLowerARequirement(t *testing.T) {
 	b.post("register/options", `{"username": "bob"}`).refused(t, http.StatusBadRequest, reject.TicketRequired)
 
 	ticket := b.ticket(rp.RegistrationOptions{UserVerification: rp.Required})
-	body := `{"ticket":"` + ticket + `", "username": "bob", "name": "bob", "id": "2", "userVerification": "discouraged", "conditional": true}`
+	body := `{"ticket":"` + ticket + `", "username": "bob", "name": "bob", "id": "2",
+		"userVerification": "discouraged", "conditional": true}`
 	b.NoUserVerification = true
 	b.post("register/finish", b.prompt("register", body)).refused(t, http.StatusBadRequest, reject.UserNotVerified)
 

@@ -30,7 +30,8 @@ func TestTheCookieFitsTheOrigin(t *testing.T) {
 		{mixed, "", plain},
 		{mixed, mixed.Origins[0], plain},
 		{mixed, "https://localhost", secure},
-		{rp.Config{TopOrigins: []string{"https://example.net"}}, origin, "__Host-keystile=V; Path=/; HttpOnly; Secure; SameSite=None; Partitioned"},
+		{rp.Config{TopOrigins: []string{"https://example.net"}}, origin,
+			"__Host-keystile=V; Path=/; HttpOnly; Secure; SameSite=None; Partitioned"},
 	} {
 		b := newSite(t, row.party, httpbind.Config{}).browser()
 		if b.header.Set("Origin", row.from); row.from == "" {

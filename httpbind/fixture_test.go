@@ -20,6 +20,8 @@ import (
 
 const origin = "https://example.org"
 
+var ceremonyRoutes = []string{"register/options", "register/finish", "authenticate/options", "authenticate/finish"}
+
 var ada = rp.User{ID: "1", Name: "ada@example.org"}
 
 // A site is a handler on memory stores, with its log.

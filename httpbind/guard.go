@@ -84,7 +84,8 @@ func checkMediaType(r *http.Request) error {
 		return nil
 	}
 	if media, _, err := mime.ParseMediaType(given); err != nil || media != mediaJSON {
-		return reject.Errorf(reject.MediaTypeUnsupported, "the Content-Type is %s, and must be %s", reject.Quote(given), mediaJSON)
+		return reject.Errorf(reject.MediaTypeUnsupported, "the Content-Type is %s, and must be %s",
+			reject.Quote(given), mediaJSON)
 	}
 	return nil
 }

@@ -29,7 +29,7 @@ func TestEveryRouteRefusesAWrongRequest(t *testing.T) {
 		return func(r *http.Request) { r.Body, r.ContentLength = io.NopCloser(from), -1 }
 	}
 	text := func(s string) func(*http.Request) { return body(strings.NewReader(s)) }
-	for _, route := range []string{"register/options", "register/finish", "authenticate/options", "authenticate/finish"} {
+	for _, route := range ceremonyRoutes {
 		for rule, row := range map[string]struct {
 			change func(*http.Request)
 			status int

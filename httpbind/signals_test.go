@@ -50,7 +50,8 @@ func TestSignalsRestOnWhatIsKnownUnlessAllAreAskedFor(t *testing.T) {
 			removal := `"removedCredentials":[{"rpId":"example.org","credentialId":"` + lost.newestID() + `"}]`
 			assert.Equal(t, row.known, strings.Contains(signal, removal), signal)
 			assert.Equal(t, row.known, strings.Contains(signal, "currentUserDetails"), signal)
-			assert.Equal(t, row.lacking, strings.Contains(signal, `"allAcceptedCredentialIds":["`+kept.newestID()+`"]`), signal)
+			assert.Equal(t, row.lacking,
+				strings.Contains(signal, `"allAcceptedCredentialIds":["`+kept.newestID()+`"]`), signal)
 
 			script := string(must(s.Signals(kept.visit(), ada.ID)).Script())
 			assert.Equal(t, row.known, strings.Contains(script, "allAcceptedCredentials"), "the application's own call")

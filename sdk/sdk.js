@@ -494,7 +494,9 @@
         clearTimeout(timer);
         return token;
       },
-      set: (value) => (token = value),
+      set(value) {
+        token = value;
+      },
     });
   };
 

@@ -37,7 +37,8 @@ func TestAPageOnAnotherSiteFailsBeforeThePromptAndWorksWithTheHeader(t *testing.
 	byHeader := strings.Replace(byCookie, "{", `{binding: "header", `, 1)
 	assert.Equal(t, "registration", s.outcome(byHeader), "the same ticket")
 
-	token := browser.Eval[string](s.Page, `Keystile.startAuthentication({binding: "header"}).then(({ token }) => token)`)
+	token := browser.Eval[string](s.Page,
+		`Keystile.startAuthentication({binding: "header"}).then(({ token }) => token)`)
 	s.Go(s.origin("api.test") + "/callback?passkey_token=" + token)
 	s.WaitText("token_invalid") // A link with the token signs nobody in.
 }

@@ -43,6 +43,7 @@ func TestABrowserExtensionUsesTheSitesPasskeys(t *testing.T) {
 	s.Go(extensionOrigin(folder) + "/page.html")
 	assert.Equal(t, "Signed in as ada", browser.Eval[string](s.Page, fmt.Sprintf(`
 		Keystile.startAuthentication({ baseUrl: "%[1]s/passkey/", binding: "header" }).then(({ token, binding }) =>
-			fetch("%[1]s/callback?passkey_token=" + token, { method: "POST", headers: { "Keystile-Binding": binding } }),
+			fetch("%[1]s/callback?passkey_token=" + token,
+				{ method: "POST", headers: { "Keystile-Binding": binding } }),
 		).then((answer) => answer.text())`, s.origin("id.test"))))
 }

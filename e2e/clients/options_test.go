@@ -150,7 +150,8 @@ func TestChromiumTakesEveryRegistrationThatGetsATicket(t *testing.T) {
 
 func TestChromiumTakesEverySignInThatGetsATicket(t *testing.T) {
 	s, tried, issued := optionsSite(t, rp.Config{}), 0, 0
-	require.Equal(t, "registration", s.outcome(s.registration(`extensions: {prf: {}, largeBlob: {support: "required"}}`)))
+	require.Equal(t, "registration",
+		s.outcome(s.registration(`extensions: {prf: {}, largeBlob: {support: "required"}}`)))
 	id := base64.RawURLEncoding.EncodeToString(s.key.Credentials()[0].CredentialID)
 	for _, inputs := range anyCeremony {
 		for _, name := range []string{"", ada.Name} {

@@ -31,7 +31,8 @@ func TestAnImmediateSignInSucceedsAtOnceOrFallsBack(t *testing.T) {
 	s.Go(s.address("immediate.test", "immediate.test"))
 	click := func() string {
 		s.Run(`window.clicked = new Promise((resolve) => {
-			document.querySelector("button").onclick = () => resolve(outcome(Keystile.startAuthentication({immediate: true})));
+			document.querySelector("button").onclick = () =>
+				resolve(outcome(Keystile.startAuthentication({immediate: true})));
 		})`)
 		s.Click("Go")
 		return browser.Eval[string](s.Page, "clicked")

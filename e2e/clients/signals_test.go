@@ -38,7 +38,8 @@ func TestASignInDropsEachRemovedPasskeyAndKeepsTheRest(t *testing.T) {
 	}
 	kept, removed := keys[0], keys[1:]
 	for _, key := range removed {
-		require.NoError(t, s.party.DeletePasskey(t.Context(), ada.ID, key.Credentials()[0].CredentialID, rp.DeleteOptions{}))
+		require.NoError(t,
+			s.party.DeletePasskey(t.Context(), ada.ID, key.Credentials()[0].CredentialID, rp.DeleteOptions{}))
 	}
 	kept.Touch(true)
 	require.Equal(t, "authentication", s.outcome(signIn))

@@ -35,7 +35,8 @@ func TestTheSinglePageAppWorksAcrossSitesWithThirdPartyCookiesBlocked(t *testing
 	page := strings.Replace(pageAddress, "127.0.0.1", "https://shop.test", 1)
 	api := strings.Replace(apiAddress, "127.0.0.1", "https://api.test", 1)
 	program := proc.Build(t, "github.com/keystile/keystile/examples/spa")
-	app := proc.Start(t, nil, program, append(s.certificateFlags(), "-page", page, "-api", api, "-data", t.TempDir())...)
+	app := proc.Start(t, nil, program,
+		append(s.certificateFlags(), "-page", page, "-api", api, "-data", t.TempDir())...)
 	for _, address := range []string{pageAddress, apiAddress} {
 		app.Wait("an answer from "+address, func() bool {
 			response, err := s.server.Client().Get("https://" + address)

@@ -50,7 +50,7 @@ func TestTheDemosWorkflows(t *testing.T) {
 	signIn("", "ada")
 
 	t.Log("renaming, adding and removing")
-	w.Click("Rename Passkey")
+	w.Click("Rename Passkey on one device")
 	w.Fill("Label", "Old phone")
 	w.Click("Save")
 	w.WaitText("Passkey renamed.")

@@ -34,7 +34,8 @@ func newBare(t *testing.T) *bare {
 	mux := http.NewServeMux()
 	server := httptest.NewServer(mux)
 	t.Cleanup(server.Close)
-	b := &bare{Page: browser.New(t), t: t, url: strings.Replace(server.URL, "127.0.0.1", "localhost", 1), credentials: store.NewMemoryCredentials()}
+	b := &bare{Page: browser.New(t), t: t, url: strings.Replace(server.URL, "127.0.0.1", "localhost", 1),
+		credentials: store.NewMemoryCredentials()}
 	var err error
 	b.party, err = rp.New(rp.Config{
 		Origins: []string{b.url}, Credentials: b.credentials, ChallengeTTL: rp.MinChallengeTTL, Logger: slog.New(slog.DiscardHandler),
@@ -199,7 +200,8 @@ func TestPRFGivesCallerAStableSecretAndPostsNone(t *testing.T) {
 func TestLargeBlobIsWrittenAndReadBack(t *testing.T) {
 	b := newBare(t)
 	b.Run("await " + b.registration(rp.RegistrationOptions{ResidentKey: rp.Required}, `extensions: {largeBlob: {support: "required"}}`))
-	b.Run(`await Keystile.startAuthentication({username: "ada", extensions: {largeBlob: {write: new TextEncoder().encode("a certificate")}}});
+	b.Run(`await Keystile.startAuthentication({username: "ada",
+			extensions: {largeBlob: {write: new TextEncoder().encode("a certificate")}}});
 		await Keystile.startAuthentication({extensions: {largeBlob: {read: true}},
 			successHandler: (credential) => window.blob = credential.getClientExtensionResults().largeBlob.blob})`)
 	assert.Equal(t, "a certificate", browser.Eval[string](b.Page, "new TextDecoder().decode(blob)"))

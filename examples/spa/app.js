@@ -2,8 +2,7 @@
 
 let bearer = "";
 
-/** @type {() => Record<string, string>} */
-const headers = () => (bearer ? { Authorization: `Bearer ${bearer}` } : {});
+const headers = () => (bearer ? { Authorization: `Bearer ${bearer}` } : undefined);
 
 /** @type {Options} */
 const acrossSites = { binding: "header", headers };

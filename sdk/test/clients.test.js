@@ -30,11 +30,13 @@ test("a mistyped binding is refused", async (t) => {
 
 test("the application's headers are asked for before each request, and replace none of the SDK's", async (t) => {
   let calls = 0;
-  const mine = async () => ({ Authorization: `Bearer ${++calls}`, "CONTENT-TYPE": "text/plain", "keystile-binding": "" });
+  const clashing = { "CONTENT-TYPE": "text/plain", "keystile-binding": "" };
+  const mine = async () => ({ Authorization: `Bearer ${++calls}`, ...clashing });
   const page = openPage(t, { dataset: { headers: "mine" }, globals: { mine } });
   page.sdk.startAuthentication();
   await page.answer();
-  assert.deepEqual(page.headers, [1, 2].map((n) => ({ authorization: `Bearer ${n}`, "Content-Type": "application/json" })));
+  const expected = (call) => ({ authorization: `Bearer ${call}`, "Content-Type": "application/json" });
+  assert.deepEqual(page.headers, [1, 2].map(expected));
 });
 
 for (const [rule, headers] of [
@@ -84,7 +86,8 @@ for (const [rule, known, allowed, reason] of [
   ["does not know the feature", false, false, "cancelled"],
 ]) {
   test(`a refused prompt is ${reason} where the policy ${rule}`, async (t) => {
-    const featurePolicy = { features: () => (known ? ["publickey-credentials-get"] : []), allowsFeature: () => allowed };
+    const features = () => (known ? ["publickey-credentials-get"] : []);
+    const featurePolicy = { features, allowsFeature: () => allowed };
     const page = openPage(t, { globals: { document: { featurePolicy } } });
     await Promise.all([
       assert.rejects(page.sdk.startAuthentication(), { code: "AUTH_FAILED", reason }),

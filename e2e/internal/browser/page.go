@@ -35,17 +35,17 @@ type Page struct {
 // breaks its Content-Security-Policy.
 func New(t testing.TB) *Page {
 	t.Helper()
-	return open(t, sharedChromium(t), chromedp.WithNewBrowserContext())
+	return open(sharedChromium(t), t, chromedp.WithNewBrowserContext())
 }
 
 // NewInProfile is like [New], for what Chromium refuses in a private window. It starts a Chromium for this
 // test alone, with the unpacked extensions in the given folders.
 func NewInProfile(t testing.TB, extensions ...string) *Page {
 	t.Helper()
-	return open(t, ownChromium(t, extensions))
+	return open(ownChromium(t, extensions), t)
 }
 
-func open(t testing.TB, chromium context.Context, options ...chromedp.ContextOption) *Page {
+func open(chromium context.Context, t testing.TB, options ...chromedp.ContextOption) *Page {
 	t.Helper()
 	p := &Page{t: t}
 	ctx, closeTab := chromedp.NewContext(chromium, append(options, chromedp.WithListener(p.notice))...)
