@@ -39,8 +39,7 @@ type Probe struct {
 	Valid bool
 	// RequireUserVerification says that the rule holds only if the options require verification.
 	RequireUserVerification bool
-	// Algorithm and Format make the plain passkey from which the rule departs. If the site refuses
-	// that too, its refusal of the probe shows nothing.
+	// Algorithm and Format are those of [Probe.Control].
 	Algorithm cose.Algorithm
 	Format    tv.Format
 
@@ -126,6 +125,13 @@ func (p Probe) forEachAlgorithmNotOffered() []Probe {
 	return probes
 }
 
+// Control returns the valid probe from which p departs. If the site refuses that too, its refusal of p shows nothing.
+func (p Probe) Control() Probe {
+	p.Name, p.Valid = string(p.Ceremony)+"/control", true
+	p.base, p.change = all(algorithm(p.Algorithm), format(p.Format)), nil
+	return p
+}
+
 // needsSetup reports a rule that changes what the relying party expects or has stored, in a way that
 // no client can bring about.
 func (d *draft) needsSetup(valid bool) bool {
@@ -184,7 +190,9 @@ func differs(response, plain []byte) error {
 func (p Probe) draft(seed string, c change) *draft {
 	d := newDraft(p.Ceremony, 0)
 	d.device.Origin, d.device.Seed, d.device.Now = p.site.Origin, seed, time.Now().Truncate(time.Second)
-	all(p.base, c)(d)
+	if all(p.base, c)(d); d.device.Format == tv.U2F || d.device.Format == tv.None {
+		clear(d.device.AAGUID[:]) // As browsers send it, and as some sites demand.
+	}
 	return d
 }
 

@@ -34,6 +34,11 @@ func TestProbesKeepTheirVerdictsOnOtherSites(t *testing.T) {
 			err = judgeProbe(p, response, credential, challenge)
 			assert.Equal(t, p.Valid, err == nil, "%s on %s: %v", p.Name, site.Origin, err)
 			judged++
+			if p.Ceremony == tv.Registration && judged%10 == 0 {
+				response, _, err = p.Control().Register(challenge, nil)
+				require.NoError(t, err)
+				assert.NoError(t, judgeProbe(p, response, nil, challenge), "the control of %s", p.Name)
+			}
 		}
 		assert.Greater(t, judged, 300, site.Origin)
 	}

@@ -2,7 +2,9 @@ package live
 
 import (
 	"bytes"
+	"errors"
 
+	"github.com/keystile/keystile/cli/internal/conform/remote"
 	tv "github.com/keystile/keystile/testvectors"
 )
 
@@ -23,7 +25,7 @@ func takenID(claimed bool) script {
 		if answer := s.finish(c, response); claimed {
 			s.mustRefuse("a registration with the credential ID of another account", answer)
 		}
-		s.mustAccept("the first owner's sign-in after another account registered its credential ID", s.trySignIn(ada.user, ada))
+		s.mustAccept("the first owner's sign-in after another account registered its credential ID", s.ownersSignIn(ada))
 	}
 }
 
@@ -33,21 +35,26 @@ func takenIDOutsideTheSignedData(s *scene) {
 	c := s.begin(newBrowser(), tv.Registration, s.newName())
 	_, response := s.create(c, s.model, firstCount, withID(ada.ID)...)
 	s.finish(c, response)
-	s.mustAccept("the first owner's sign-in after another account's response gave its ID as id", s.trySignIn(ada.user, ada))
+	s.mustAccept("the first owner's sign-in after another account's response gave its ID as id", s.ownersSignIn(ada))
 }
 
 func refusedPasskeySignsIn(s *scene) {
 	c := s.begin(newBrowser(), tv.Registration, s.newName())
 	p, response := s.create(c, s.model, firstCount, otherOrigin)
 	s.require(!s.finish(c, response).Accepted, "the registration was not refused")
+	s.mustRefuse("a sign-in with a passkey whose registration it had refused", s.ownersSignIn(p))
+}
+
+// ownersSignIn is for a user whom the server may not know, so that a refusal of the options is an answer too.
+func (s *scene) ownersSignIn(p *passkey) remote.Answer {
 	if s.err != nil {
-		return
+		return remote.Answer{}
 	}
 	answer := s.trySignIn(p.user, p)
-	if _, unknownUser := s.err.(refusedControl); unknownUser { //nolint:errorlint // It is never wrapped.
-		s.err = nil
+	if refusal, refused := errors.AsType[refusedControl](s.err); refused {
+		answer, s.err = refusal.answer, nil
 	}
-	s.mustRefuse("a sign-in with a passkey whose registration it had refused", answer)
+	return answer
 }
 
 func unknownPasskey(s *scene) {
@@ -67,8 +74,17 @@ func passkeyOfAnotherUser(what string, pick func(named, holder *passkey) []byte)
 	return func(s *scene) {
 		ada, bob := s.enrol(firstCount), s.enrol(firstCount)
 		c := s.begin(newBrowser(), tv.Authentication, ada.user)
-		s.require(c.hasAllowList, "the options are for no user in particular")
+		s.requireNamed(c)
 		s.mustRefuse("another user's passkey with "+what, s.finish(c, s.assert(bob.withHandle(pick(ada, bob)), c.challenge)))
+	}
+}
+
+// requireNamed tells a sign-in for one user from that of a server which ignores names. Without an allow
+// list, only a refusal of an unknown name shows that.
+func (s *scene) requireNamed(c ceremony) {
+	if s.err == nil && !c.hasAllowList {
+		stranger := s.keep(s.api.Begin(s.ctx, newBrowser(), remote.Wish{Ceremony: tv.Authentication, Username: s.newName()}))
+		s.require(!stranger.Accepted, "the server's sign-ins are for no user in particular")
 	}
 }
 

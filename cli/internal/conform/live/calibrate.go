@@ -15,7 +15,8 @@ import (
 
 // A profile is what the first honest ceremonies show of a server.
 type profile struct {
-	rpID    string
+	rpID string
+	// offered are those of the server's algorithms for which keys can be made.
 	offered []cose.Algorithm
 	// model makes passkeys that the server accepts.
 	model model
@@ -80,14 +81,14 @@ func (r *runner) readOptions(ctx context.Context) error {
 
 // chooseModel prefers ES256 without attestation, for which most rules are written.
 func (r *runner) chooseModel(ctx context.Context) error {
-	algorithms := slices.DeleteFunc(slices.Clone(r.offered), func(alg cose.Algorithm) bool {
+	r.offered = slices.DeleteFunc(r.offered, func(alg cose.Algorithm) bool {
 		_, err := tv.NewKey(alg, "")
 		return err != nil
 	})
-	if len(algorithms) == 0 {
-		return fmt.Errorf("this build can make none of the offered algorithms %v", r.offered)
+	if len(r.offered) == 0 {
+		return errors.New("this build can make keys for none of the algorithms that the server offers")
 	}
-	algorithm := algorithms[max(0, slices.Index(algorithms, cose.ES256))]
+	algorithm := r.offered[max(0, slices.Index(r.offered, cose.ES256))]
 	var first error
 	for _, format := range []tv.Format{tv.None, tv.Self, tv.Packed, tv.TPM, tv.U2F} {
 		r.model = model{algorithm, format}

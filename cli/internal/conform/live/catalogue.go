@@ -81,7 +81,7 @@ var responseFaults = []fault{{
 	name: "algorithm-not-offered", registration: "20",
 	allows: "A client can register a key of an algorithm that you did not choose.",
 	fix:    "Compare the key's algorithm with the options' pubKeyCredParams.",
-	rules:  []string{"algorithm/not-offered-*"},
+	rules:  []string{"algorithm/not-offered-*", "key/algorithm-unknown"},
 }, {
 	name: "offered-algorithm-refused", registration: "20", minor: true,
 	allows:  "A user whose authenticator picks this algorithm cannot register or sign in.",
@@ -102,7 +102,7 @@ func attestationFaults(asked bool) []fault {
 		rules: []string{
 			"*/signature-altered", "*/client-data-changed-after-signing", "*/flags-changed-after-signing",
 			"*/signed-by-another-key", "*/certificate-of-another-key", "*/nonce-differs", "tpm/extra-data-differs",
-			"android-key/challenge-differs", "format/unknown",
+			"android-key/challenge-differs", "compound/every-part-invalid", "format/unknown",
 		},
 	}}
 }

@@ -17,10 +17,7 @@ func challengesAreRandom(s *scene) {
 	v := s.newVisitor(firstCount)
 	var seen [][]byte
 	for range samples {
-		if s.kind == tv.Registration {
-			v.name = s.newName() // A server may keep a name for the first browser that asks.
-		}
-		challenge := s.begin(newBrowser(), s.kind, v.name).challenge
+		challenge := s.begin(newBrowser(), s.kind, s.nameAgain(v)).challenge
 		if s.err == nil && slices.ContainsFunc(seen, func(old []byte) bool { return bytes.Equal(old, challenge) }) {
 			s.prove("gave two browsers the same challenge")
 			return
@@ -89,11 +86,8 @@ func usedChallengeInANewCeremony(s *scene) {
 	v := s.newVisitor(firstCount)
 	first := s.begin(newBrowser(), s.kind, v.name)
 	s.control("an honest response", s.finish(first, s.respond(v, first, first.challenge)))
-	if s.kind == tv.Registration {
-		v.name = s.newName()
-	}
 	var second ceremony
-	s.optionally("a browser gets one ceremony", func() { second = s.begin(first.browser, s.kind, v.name) })
+	s.optionally("a browser gets one ceremony", func() { second = s.begin(first.browser, s.kind, s.nameAgain(v)) })
 	s.mustRefuse("a used challenge in the browser's next ceremony", s.finish(second, s.respond(v, second, first.challenge)))
 }
 
@@ -160,6 +154,18 @@ func (s *scene) mustRefuseWith(what string, v visitor, own, other ceremony) {
 	s.mustRefuse(what, answer)
 }
 
+// beginBoth begins two ceremonies in either order, since a server may remember only the later.
+func (s *scene) beginBoth(ownFirst bool, beginOwn, beginOther func() ceremony) (own, other ceremony) {
+	s.optionally("the server does not begin the two ceremonies side by side", func() {
+		if ownFirst {
+			own, other = beginOwn(), beginOther()
+		} else {
+			other, own = beginOther(), beginOwn()
+		}
+	})
+	return own, other
+}
+
 // challengeOfAnotherUser has one user sign in with the challenge that was issued for another.
 func challengeOfAnotherUser(sameBrowser, ownFirst bool) script {
 	return func(s *scene) {
@@ -168,15 +174,10 @@ func challengeOfAnotherUser(sameBrowser, ownFirst bool) script {
 		if sameBrowser {
 			bobs = adas
 		}
-		var own ceremony
-		if ownFirst {
-			own = s.begin(bobs, s.kind, bob.name)
-		}
-		other := s.begin(adas, s.kind, ada.name)
-		if !ownFirst {
-			own = s.begin(bobs, s.kind, bob.name)
-		}
-		s.require(other.hasAllowList, "the options are for no user in particular")
+		own, other := s.beginBoth(ownFirst,
+			func() ceremony { return s.begin(bobs, s.kind, bob.name) },
+			func() ceremony { return s.begin(adas, s.kind, ada.name) })
+		s.requireNamed(other)
 		s.mustRefuseWith("one user's passkey for a challenge that was issued to another user", bob, own, other)
 	}
 }
@@ -186,13 +187,11 @@ const noCookies = "the server sets no cookie, so it cannot tell browsers apart"
 // challengeOfAnotherBrowser uses the earlier of two challenges: a server that keeps one for each user
 // rightly takes the later from either browser.
 func challengeOfAnotherBrowser(s *scene) {
-	v := s.newVisitor(firstCount)
-	other := s.begin(newBrowser(), s.kind, v.name)
-	s.require(other.browser.HasCookies(), noCookies)
-	if s.kind == tv.Registration {
-		v.name = s.newName()
-	}
-	own := s.begin(newBrowser(), s.kind, v.name)
+	v, browser := s.newVisitor(firstCount), newBrowser()
+	own, other := s.beginBoth(false,
+		func() ceremony { return s.begin(newBrowser(), s.kind, s.nameAgain(v)) },
+		func() ceremony { return s.begin(browser, s.kind, v.name) })
+	s.require(browser.HasCookies(), noCookies)
 	s.mustRefuseWith("a challenge that was issued to another browser", v, own, other)
 }
 
@@ -220,20 +219,13 @@ func challengeOfTheOtherCeremony(sameUser, ownFirst bool) script {
 		p := s.register(s.begin(browser, tv.Registration, s.newName()), s.model, firstCount)
 		names := map[tv.Ceremony]string{tv.Authentication: p.user, tv.Registration: s.newName()}
 		otherKind := map[tv.Ceremony]tv.Ceremony{tv.Authentication: tv.Registration, tv.Registration: tv.Authentication}[s.kind]
-		var own, other ceremony
-		s.optionally("the server does not begin both ceremonies in one browser", func() {
-			if sameUser {
-				names[tv.Registration] = p.user
-				s.signIn(browser, p)
-			}
-			if ownFirst {
-				own = s.begin(browser, s.kind, names[s.kind])
-			}
-			other = s.begin(browser, otherKind, names[otherKind])
-			if !ownFirst {
-				own = s.begin(browser, s.kind, names[s.kind])
-			}
-		})
+		if sameUser {
+			names[tv.Registration] = p.user
+			s.signIn(browser, p)
+		}
+		own, other := s.beginBoth(ownFirst,
+			func() ceremony { return s.begin(browser, s.kind, names[s.kind]) },
+			func() ceremony { return s.begin(browser, otherKind, names[otherKind]) })
 		s.mustRefuseWith("a challenge that was issued for "+string(otherKind), visitor{p.user, p}, own, other)
 	}
 }

@@ -12,31 +12,14 @@ import (
 	"github.com/keystile/keystile/testvectors/suite"
 )
 
-// probeScript sends one rule of the suite, for a user of its own, so that no rule sways another.
+// probeScript sends one rule of the suite, if the server takes the rule's control.
 func probeScript(p suite.Probe) script {
 	return func(s *scene) {
-		kind := plainKind{model{p.Algorithm, p.Format}, p.Ceremony, p.RequireUserVerification}
-		s.requirePlain(kind)
-		c := s.beginWith(newBrowser(), kind.wish(tv.Registration, s.newName()))
-		if s.err != nil {
+		if s.requireControl(p); s.err != nil {
 			return
 		}
-		response, credential, err := p.Register(c.challenge, c.userHandle)
-		if s.failProbe(err); p.Ceremony == tv.Authentication {
-			s.optionally("the rule's passkey is refused", func() { s.control("its registration", s.finish(c, response)) })
-			if c = s.beginWith(newBrowser(), kind.wish(tv.Authentication, c.user)); s.err != nil {
-				return
-			}
-			response, err = p.Assert(credential, c.challenge)
-			s.failProbe(err)
-		}
-		s.require(c.requiresVerification || !p.RequireUserVerification, "the options do not require verification when asked to")
-		s.require(!c.requiresVerification || path.Base(p.Name) != "user-not-verified", "the options always require verification")
-		if s.err != nil {
-			return
-		}
-		switch answer := s.finish(c, response); {
-		case s.err != nil:
+		switch answer := s.send(p); {
+		case s.err != nil && !isLacking(s.err):
 			s.err = fmt.Errorf("%s: %w", p.Name, s.err)
 		case p.Valid:
 			s.mustAccept(p.Name, answer)
@@ -46,41 +29,55 @@ func probeScript(p suite.Probe) script {
 	}
 }
 
-func (s *scene) failProbe(err error) {
-	s.require(!errors.Is(err, suite.ErrNoDifference), fmt.Sprint(err))
-	s.fail(err)
+// send makes a user for each rule, so that no rule sways another.
+func (s *scene) send(p suite.Probe) remote.Answer {
+	begin := func(kind tv.Ceremony, user string) ceremony {
+		return s.beginWith(newBrowser(), remote.Wish{
+			Ceremony: kind, Username: user, Attest: p.Format != tv.None,
+			RequireVerification: p.RequireUserVerification && kind == p.Ceremony,
+		})
+	}
+	c := begin(tv.Registration, s.newName())
+	if s.err != nil {
+		return remote.Answer{}
+	}
+	response, credential, err := p.Register(c.challenge, c.userHandle)
+	if s.fail(err); p.Ceremony == tv.Authentication {
+		s.control("an honest registration", s.finish(c, response))
+		if c = begin(tv.Authentication, c.user); s.err == nil {
+			response, s.err = p.Assert(credential, c.challenge)
+		}
+	}
+	if errors.Is(s.err, suite.ErrNoDifference) {
+		s.err = lacking(s.err.Error())
+	}
+	s.require(c.requiresVerification || !p.RequireUserVerification, "the options do not require verification when asked to")
+	s.require(!c.requiresVerification || path.Base(p.Name) != "user-not-verified", "the options always require verification")
+	return s.finish(c, response)
 }
 
-// A plainKind is an honest ceremony of some kind: the control of the rules that depart from it.
-type plainKind struct {
+// A controlKind is what the rules that share a control have in common.
+type controlKind struct {
 	model
 	ceremony            tv.Ceremony
 	requireVerification bool
 }
 
-func (k plainKind) wish(c tv.Ceremony, user string) remote.Wish {
-	return remote.Wish{
-		Ceremony: c, Username: user, Attest: k.attests(), RequireVerification: k.requireVerification && c == k.ceremony,
-	}
-}
-
-func (k plainKind) play(s *scene) {
-	p := s.register(s.beginWith(newBrowser(), k.wish(tv.Registration, s.newName())), k.model, firstCount)
-	if k.ceremony == tv.Authentication {
-		c := s.beginWith(newBrowser(), k.wish(tv.Authentication, p.user))
-		s.control("an honest sign-in", s.finish(c, s.assert(p, c.challenge)))
-	}
-}
-
-// requirePlain asks the server once for each kind whether it takes it.
-func (s *scene) requirePlain(k plainKind) {
-	err, known := s.plainKinds[k]
+// requireControl asks the server once for each kind of control whether it takes it.
+func (s *scene) requireControl(p suite.Probe) {
+	kind := controlKind{model{p.Algorithm, p.Format}, p.Ceremony, p.RequireUserVerification}
+	err, known := s.controls[kind]
 	if !known {
-		err = s.play(s.ctx, k.ceremony, func(s *scene) {
-			s.optionally("the server refuses an honest passkey with "+k.String(), func() { k.play(s) })
+		err = s.play(s.ctx, p.Ceremony, func(s *scene) {
+			control := func() { s.control("an honest response", s.send(p.Control())) }
+			if kind.model == s.model && !kind.requireVerification {
+				control() // Such a passkey was accepted before, so a refusal is trouble.
+			} else {
+				s.optionally("the server refuses an honest passkey with "+kind.String(), control)
+			}
 		}).err
-		if _, refused := errors.AsType[lacking](err); refused || err == nil {
-			s.plainKinds[k] = err
+		if err == nil || isLacking(err) {
+			s.controls[kind] = err
 		}
 	}
 	s.fail(err)
@@ -88,13 +85,13 @@ func (s *scene) requirePlain(k plainKind) {
 
 func offeredAlgorithmsWork(s *scene) {
 	for _, alg := range s.offered {
-		if _, err := tv.NewKey(alg, ""); err != nil || s.err != nil {
-			continue
+		c := s.begin(newBrowser(), tv.Registration, s.newName())
+		p, response := s.create(c, model{alg, s.model.format}, firstCount)
+		answer := s.finish(c, response)
+		if answer.Accepted {
+			answer = s.trySignIn(p.user, p)
 		}
-		s.requirePlain(plainKind{model: model{alg, s.model.format}, ceremony: tv.Authentication})
-		if _, refused := errors.AsType[lacking](s.err); refused {
-			s.evidence, s.err = append(s.evidence, fmt.Sprintf("offers %v, and refused such a passkey", alg)), nil
-		}
+		s.mustAccept(fmt.Sprintf("a passkey with %v, which it offers", alg), answer)
 	}
 }
 
@@ -119,7 +116,8 @@ func addProbes(checks []*check, probes []suite.Probe) []*check {
 		} else {
 			c.after, checks = byArea[areaOf(p)], append(checks, c)
 		}
-		c.scripts = append(c.scripts, probeScript(p))
+		// Some of these rules first register an odd passkey, which a sound server may refuse.
+		c.scripts = append(c.scripts, func(s *scene) { s.optionally("its passkeys are refused", func() { probeScript(p)(s) }) })
 	}
 	return checks
 }

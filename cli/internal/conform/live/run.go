@@ -55,8 +55,8 @@ type runner struct {
 	origin string
 	report *Report
 
-	// plainKinds has the outcome of each control that rules of the suite share.
-	plainKinds map[plainKind]error
+	// controls has the outcome of each control that rules of the suite share.
+	controls map[controlKind]error
 	// causes has, for each check that found a fault or was covered by one, the check that found it.
 	causes       map[string]*check
 	timeouts     int
@@ -77,7 +77,7 @@ func Run(ctx context.Context, client *remote.Client, api remote.API, o Options) 
 	o.Progress = cmp.Or(o.Progress, io.Discard)
 	r := &runner{
 		Options: o, profile: profile{rpID: origin.Hostname()}, client: client, api: api, origin: client.Origin,
-		report: newReport(), plainKinds: map[plainKind]error{}, causes: map[string]*check{},
+		report: newReport(), controls: map[controlKind]error{}, causes: map[string]*check{},
 	}
 	if r.start(ctx) {
 		r.runChecks(ctx)

@@ -1,0 +1,56 @@
+package command
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func serverThatAnswers(t *testing.T, status int) string {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(status) }))
+	t.Cleanup(server.Close)
+	return server.URL
+}
+
+func TestConformSaysWhatIsWrongWithACallOrAServer(t *testing.T) {
+	url := "--url " + serverThatAnswers(t, http.StatusNotFound)
+	for args, want := range map[string]string{
+		"--api fido":                        "--api needs the server's URL",
+		url + " --verdict-only":             "is for a verifier",
+		url:                                 "set KEYSTILE_API_KEY",
+		url + " --api other":                "not keystile or fido",
+		url + " --api fido -- adapter":      "not both",
+		url + " cases.jsonl":                "takes no files",
+		url + " --api fido --rate 0":        "above zero",
+		url + " --api fido --skip [":        "--skip",
+		url + " --api fido --origin a.test": "is not an origin",
+		url + " --api fido":                 "there is no route",
+	} {
+		got := runCommand(t, nil, "", append([]string{"conform"}, strings.Fields(args)...)...)
+		assert.Equal(t, 2, got.status, args)
+		assert.Contains(t, got.stderr, want, args)
+	}
+	const key = "a key that the server lacks"
+	got := runCommand(t, map[string]string{"KEYSTILE_API_KEY": key}, "", "conform", "--url", serverThatAnswers(t, http.StatusUnauthorized))
+	assert.Equal(t, 2, got.status)
+	assert.Contains(t, got.stderr, "is KEYSTILE_API_KEY the server's?")
+	assert.NotContains(t, got.stdout+got.stderr, key)
+}
+
+func TestConformWritesBothReportsOfAServerThatFails(t *testing.T) {
+	junit := filepath.Join(t.TempDir(), "report.xml")
+	url := serverThatAnswers(t, http.StatusBadRequest)
+	got := runCommand(t, nil, "", "conform", "--url", url, "--api", "fido", "--json", "--junit", junit)
+	assert.Equal(t, 1, got.status)
+	assert.Contains(t, got.stdout, `"ok": false`)
+	assert.Contains(t, got.stdout, `"name": "registration/honest-refused"`)
+	written, err := os.ReadFile(junit)
+	require.NoError(t, err)
+	assert.Contains(t, string(written), `failures="1"`)
+}

@@ -1,0 +1,164 @@
+package remote
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/keystile/keystile/testvectors"
+)
+
+// The decision rests on the text, so this test sends and resolves nothing.
+func TestOnlyLoopbackNeedsNoFlag(t *testing.T) {
+	for host, loopback := range map[string]bool{
+		"localhost:8080": true, "LOCALHOST.": true, "app.localhost": true, "127.0.0.1": true, "127.9.9.9:1": true,
+		"[::1]:80": true, "[::ffff:127.0.0.1]": true,
+		"site.invalid": false, "localhost.invalid": false, "notlocalhost": false, "127.0.0.1.invalid": false,
+		"192.0.2.1": false, "0.0.0.0": false, "[::]": false, "2130706433": false, "127.1": false,
+	} {
+		_, err := parseTarget("http://"+host, false)
+		if loopback {
+			assert.NoError(t, err, host)
+		} else {
+			assert.ErrorContains(t, err, "--allow-remote", host)
+		}
+		_, err = parseTarget("http://"+host, true)
+		assert.NoError(t, err, host)
+	}
+	for _, text := range []string{"localhost:8080", "ftp://localhost", "http://", "http://localhost:secret@site.invalid", "http://localhost/?a"} {
+		_, err := parseTarget(text, true)
+		require.Error(t, err, text)
+		assert.NotContains(t, err.Error(), "secret")
+	}
+}
+
+func TestLocalNamesNeverReachTheResolver(t *testing.T) {
+	var dialed []string
+	dial := pinLocalNames(func(_ context.Context, _, address string) (net.Conn, error) {
+		dialed = append(dialed, address)
+		return nil, errors.New("refused")
+	})
+	_, err := dial(t.Context(), "tcp", "app.localhost:81")
+	assert.Error(t, err)
+	assert.Equal(t, []string{"127.0.0.1:81", "[::1]:81"}, dialed)
+}
+
+func serve(t *testing.T, handler http.HandlerFunc) *Client {
+	server := httptest.NewServer(handler)
+	t.Cleanup(server.Close)
+	client, err := NewClient(Config{URL: server.URL, Timeout: time.Minute})
+	require.NoError(t, err)
+	return client
+}
+
+// bystander is a second server, which no request may reach.
+func bystander(t *testing.T) *Client {
+	return serve(t, func(http.ResponseWriter, *http.Request) { t.Error("a request reached the other server") })
+}
+
+func finish(t *testing.T, api API) (Answer, error) {
+	return api.Finish(t.Context(), new(Browser), testvectors.Authentication, nil, []byte(`{"id":"AA"}`))
+}
+
+func TestRedirectsStayOnTheServer(t *testing.T) {
+	other := bystander(t)
+	for _, status := range []int{301, 302, 303, 307, 308} {
+		_, err := finish(t, FIDO(serve(t, http.RedirectHandler(other.Origin+"/assertion/result", status).ServeHTTP)))
+		assert.ErrorContains(t, err, "not followed", status)
+	}
+	_, err := finish(t, FIDO(serve(t, http.RedirectHandler("/again", http.StatusTemporaryRedirect).ServeHTTP)))
+	assert.ErrorContains(t, err, "not followed")
+
+	answer, err := finish(t, FIDO(serve(t, func(w http.ResponseWriter, r *http.Request) {
+		if !strings.HasSuffix(r.URL.Path, "/") {
+			http.Redirect(w, r, r.URL.Path+"/", http.StatusPermanentRedirect)
+			return
+		}
+		body, _ := io.ReadAll(r.Body)
+		assert.JSONEq(t, `{"id":"AA","getClientExtensionResults":{}}`, string(body))
+	})))
+	require.NoError(t, err)
+	assert.True(t, answer.Accepted)
+}
+
+func TestFIDOVerdicts(t *testing.T) {
+	const accepted, refused, neither = "accepted", "refused", "neither"
+	for _, c := range []struct {
+		status     int
+		body, want string
+	}{
+		{200, `{"status":"ok","errorMessage":""}`, accepted},
+		{201, `{"verified":true}`, accepted},
+		{204, ``, accepted},
+		{200, `{"status":"failed"}`, refused},
+		{200, `{"status":"ok","verified":false}`, refused},
+		{200, `{"error":{"code":1}}`, refused},
+		{400, `{"status":"ok"}`, refused},
+		{401, `no`, refused},
+		{200, `<html>`, neither},
+		{200, `"` + strings.Repeat("a", maxAnswer), neither},
+		{503, `{"status":"failed"}`, neither},
+	} {
+		answer, err := finish(t, FIDO(serve(t, func(w http.ResponseWriter, _ *http.Request) {
+			w.WriteHeader(c.status)
+			_, _ = io.WriteString(w, c.body)
+		})))
+		assert.Equal(t, c.want == neither, err != nil, "%d %.40s", c.status, c.body)
+		assert.Equal(t, c.want == accepted, answer.Accepted, "%d %.40s", c.status, c.body)
+	}
+}
+
+func TestARateLimitedRequestIsSentAgain(t *testing.T) {
+	var requests atomic.Int32
+	client := serve(t, func(w http.ResponseWriter, _ *http.Request) {
+		if requests.Add(1) == 1 {
+			w.WriteHeader(http.StatusTooManyRequests)
+		}
+	})
+	answer, err := finish(t, FIDO(client))
+	require.NoError(t, err)
+	assert.True(t, answer.Accepted)
+	assert.Equal(t, Traffic{Requests: 2, Waited: 250 * time.Millisecond}, client.Traffic())
+}
+
+func TestRequestsArePacedAndBounded(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, start := &pacer{interval: time.Second}, time.Now()
+		after := func(ctx context.Context) time.Duration {
+			require.NoError(t, p.pace(ctx))
+			return time.Since(start)
+		}
+		assert.Zero(t, after(t.Context()))
+		assert.Equal(t, time.Second, after(t.Context()))
+		assert.Equal(t, time.Second, after(Burst(t.Context())))
+		assert.Equal(t, 3*time.Second, after(t.Context()), "the burst is made up for")
+
+		limited := response{header: http.Header{"Retry-After": {"7"}}}
+		require.NoError(t, p.backOff(limited, 0))
+		assert.Equal(t, 10*time.Second, after(Burst(t.Context())))
+		assert.ErrorIs(t, p.backOff(limited, 4), ErrGivenUp, "nothing was ever admitted")
+
+		p.traffic.Requests = maxRequests
+		assert.ErrorIs(t, p.pace(t.Context()), ErrGivenUp)
+	})
+}
+
+func TestABrowserKeepsCookiesUntilTheyExpire(t *testing.T) {
+	var b Browser
+	b.keep(http.Header{"Set-Cookie": {`a={"x":1}; Secure; Domain=site.invalid`, "b=1", "c=1", "d=1"}})
+	captured := b.Clone()
+	b.keep(http.Header{"Set-Cookie": {"b=; Max-Age=0", "c=; Expires=Thu, 01 Jan 1970 00:00:01 GMT", "d=2"}})
+	assert.Equal(t, `a={"x":1}; d=2`, b.header())
+	assert.Equal(t, `a={"x":1}; b=1; c=1; d=1`, captured.header())
+}

@@ -1,0 +1,133 @@
+// Package conform runs keystile conform, as a real process, on keystile serve and on two other libraries.
+package conform
+
+import (
+	"encoding/json"
+	"os"
+	"os/exec"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/keystile/keystile/e2e/internal/proc"
+	"github.com/keystile/keystile/internal/testkit/testenv"
+	"github.com/keystile/keystile/testvectors"
+	"github.com/keystile/keystile/testvectors/suite"
+)
+
+const (
+	origin = "http://localhost:3000"
+	apiKey = "KEYSTILE_API_KEY=the-key-of-the-backend-api"
+)
+
+func TestMain(m *testing.M) { proc.Main(m) }
+
+type finding struct {
+	Name     string
+	Evidence []string
+}
+
+type report struct {
+	OK              bool
+	Failures, Notes []finding
+	Troubles        []string
+	Checks          []struct{ Name, Outcome, Reason string }
+}
+
+// testServer runs conform on a server that must pass.
+func testServer(t *testing.T, args ...string) report {
+	t.Helper()
+	args = append([]string{"conform", "--json", "--origin", origin, "--rate", "100000", "--timeout", "2m"}, args...)
+	conform := exec.Command(proc.Keystile(t), args...)
+	conform.Env = append(os.Environ(), apiKey)
+	output, exit := conform.Output()
+	var r report
+	require.NoError(t, json.Unmarshal(output, &r), exit)
+	require.Empty(t, r.Failures)
+	require.Empty(t, r.Troubles)
+	require.NoError(t, exit)
+	require.True(t, r.OK)
+	return r
+}
+
+// requireMajorChecksPassed demands that the catalogue's checks ran, and were not merely not applicable.
+func (r report) requireMajorChecksPassed(t *testing.T) {
+	t.Helper()
+	for _, c := range r.Checks {
+		if strings.Count(c.Name, "/") == 1 && c.Name != "registration/offered-algorithm-refused" {
+			assert.Equal(t, "passed", c.Outcome, "%s: %s", c.Name, c.Reason)
+		}
+	}
+}
+
+func TestKeystileServeHasNoFinding(t *testing.T) {
+	for _, flags := range [][]string{{"--sealed-challenges=false"}, {"--sealed-challenges"}} {
+		t.Run(flags[0], func(t *testing.T) {
+			t.Parallel()
+			args := []string{"serve", "--origin", origin, "--listen", "127.0.0.1:0", "--data", t.TempDir(), "--rate-limit", "0"}
+			serve := proc.Start(t, []string{apiKey}, proc.Keystile(t), append(args, flags...)...)
+			serve.WaitOutput(`"msg":"listening"`)
+			address := regexp.MustCompile(`"address":"(.*?)"`).FindStringSubmatch(serve.Output())[1]
+			for _, c := range testServer(t, "--url", "http://"+address, "--strict").Checks {
+				assert.Equal(t, "passed", c.Outcome, "%s: %s", c.Name, c.Reason)
+			}
+		})
+	}
+}
+
+func needSimpleWebAuthn(t *testing.T) (node string) {
+	node = testenv.Need(t, "node", "nodejs")
+	if _, err := os.Stat("../../node_modules/@simplewebauthn/server"); err != nil {
+		testenv.Missing(t, "@simplewebauthn/server", "npm ci")
+	}
+	return node
+}
+
+func TestASoundServerOverSimpleWebAuthnHasNoFailure(t *testing.T) {
+	t.Parallel()
+	node := needSimpleWebAuthn(t)
+	server := proc.Start(t, nil, node, "testdata/server.js", origin)
+	listening := regexp.MustCompile(`listening on port (\d+)\.`)
+	server.Wait("its port", func() bool { return listening.MatchString(server.Output()) })
+	url := "http://localhost:" + listening.FindStringSubmatch(server.Output())[1]
+
+	testServer(t, "--url", url, "--api", "fido").requireMajorChecksPassed(t)
+	testServer(t, "--url", url, "--skip", "*/*/*", "--", node, "../../examples/conform/routes.js").requireMajorChecksPassed(t)
+}
+
+func TestTheVerifierAdapterForSimpleWebAuthn(t *testing.T) {
+	t.Parallel()
+	conform := exec.Command(proc.Keystile(t), "conform", "--json", "--verdict-only", "--timeout", "2m",
+		"--", needSimpleWebAuthn(t), "../../examples/conform/simplewebauthn.js")
+	output, _ := conform.Output() // The library fails some cases, so the status is 1.
+	var r struct {
+		Cases, Passed int
+		Troubles      []string
+		Failures      []struct{ Name string }
+	}
+	require.NoError(t, json.Unmarshal(output, &r))
+	assert.Empty(t, r.Troubles)
+	var failed []string
+	for _, f := range r.Failures {
+		failed = append(failed, f.Name)
+	}
+	cases, err := suite.Cases()
+	require.NoError(t, err)
+	// Each member of a case reaches the library.
+	for _, name := range []string{
+		"registration/response/plain", "registration/packed/trusted", "registration/packed/other-root",
+		"registration/origin/android-app", "registration/flags/conditional-without-presence",
+		"registration/algorithm/not-offered", "authentication/cross-origin/top-origin-listed",
+		"authentication/flags/verification-required-and-not-done", "authentication/record/user-handle-of-another",
+		"authentication/record/of-another-credential", "authentication/counter/lower",
+		"authentication/backup/pinned-and-gained", "authentication/appid/used",
+	} {
+		require.True(t, slices.ContainsFunc(cases, func(c testvectors.Case) bool { return c.Name == name }), name)
+		assert.NotContains(t, failed, name)
+	}
+	assert.Greater(t, r.Passed, r.Cases*2/3)
+}
