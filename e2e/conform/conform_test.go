@@ -68,7 +68,9 @@ func TestKeystileServeHasNoFinding(t *testing.T) {
 	for _, flags := range [][]string{{"--sealed-challenges=false"}, {"--sealed-challenges"}} {
 		t.Run(flags[0], func(t *testing.T) {
 			t.Parallel()
-			args := []string{"serve", "--origin", origin, "--listen", "127.0.0.1:0", "--data", t.TempDir(), "--rate-limit", "0"}
+			args := []string{
+				"serve", "--origin", origin, "--listen", "127.0.0.1:0", "--data", t.TempDir(), "--rate-limit", "0",
+			}
 			serve := proc.Start(t, []string{apiKey}, proc.Keystile(t), append(args, flags...)...)
 			serve.WaitOutput(`"msg":"listening"`)
 			address := regexp.MustCompile(`"address":"(.*?)"`).FindStringSubmatch(serve.Output())[1]
@@ -96,7 +98,8 @@ func TestASoundServerOverSimpleWebAuthnHasNoFailure(t *testing.T) {
 	url := "http://localhost:" + listening.FindStringSubmatch(server.Output())[1]
 
 	testServer(t, "--url", url, "--api", "fido").requireMajorChecksPassed(t)
-	testServer(t, "--url", url, "--skip", "*/*/*", "--", node, "../../examples/conform/routes.js").requireMajorChecksPassed(t)
+	const adapter = "../../examples/conform/routes.js"
+	testServer(t, "--url", url, "--skip", "*/*/*", "--", node, adapter).requireMajorChecksPassed(t)
 }
 
 func TestTheVerifierAdapterForSimpleWebAuthn(t *testing.T) {

@@ -167,7 +167,8 @@ func (s *goSite) finishSignIn(session string, body []byte) (any, error) {
 		used, err = s.party.ValidateLogin(u, *data, parsed)
 	} else {
 		u = s.user(string(parsed.Response.UserHandle))
-		used, err = s.party.ValidateDiscoverableLogin(func(_, _ []byte) (webauthn.User, error) { return u, nil }, *data, parsed)
+		owner := func(_, _ []byte) (webauthn.User, error) { return u, nil }
+		used, err = s.party.ValidateDiscoverableLogin(owner, *data, parsed)
 	}
 	if err != nil {
 		return nil, err

@@ -4,6 +4,7 @@
 //
 // This one is for a site that gives out a CSRF token at /csrf, and has /signup/begin, /signup/end,
 // /login/begin and /login/end.
+import { stdin } from "node:process";
 import { createInterface } from "node:readline";
 
 /**
@@ -38,7 +39,7 @@ function finish({ ceremony, handle, credential, responses: [ended] }) {
 /** @param {Question["ceremony"]} ceremony */
 const area = (ceremony) => (ceremony === "registration" ? "/signup" : "/login");
 
-for await (const line of createInterface({ input: process.stdin })) {
+for await (const line of createInterface({ input: stdin })) {
   /** @type {Question} */
   const question = JSON.parse(line);
   console.log(JSON.stringify(question.step === "options" ? options(question) : finish(question)));

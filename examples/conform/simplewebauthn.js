@@ -2,6 +2,8 @@
 //
 //   npm ci
 //   keystile conform --verdict-only -- node examples/conform/simplewebauthn.js
+import { Buffer } from "node:buffer";
+import { stdin } from "node:process";
 import { createInterface } from "node:readline";
 import { SettingsService, verifyAuthenticationResponse, verifyRegistrationResponse } from "@simplewebauthn/server";
 
@@ -23,7 +25,15 @@ import { SettingsService, verifyAuthenticationResponse, verifyRegistrationRespon
  * @property {boolean} [pinBackupEligibility]
  * @property {string} [appId]
  */
-/** @typedef {{id?: string, publicKey: string, signCount: number, userHandle?: string, backupEligible?: boolean}} Stored */
+
+/**
+ * @typedef {object} Stored
+ * @property {string} [id]
+ * @property {string} publicKey
+ * @property {number} signCount
+ * @property {string} [userHandle]
+ * @property {boolean} [backupEligible]
+ */
 
 const formats = /** @type {const} */ (["packed", "tpm", "android-key", "android-safetynet", "fido-u2f", "apple"]);
 const allAlgorithms = [-7, -8, -9, -19, -35, -36, -37, -38, -39, -48, -49, -50, -51, -52, -257, -258, -259];
@@ -75,7 +85,7 @@ async function signIn(c) {
   );
 }
 
-for await (const line of createInterface({ input: process.stdin })) {
+for await (const line of createInterface({ input: stdin })) {
   /** @type {Case} */
   const c = JSON.parse(line);
   try {

@@ -87,7 +87,8 @@ func (s Site) probes(g group, ceremony tv.Ceremony, r rule) []Probe {
 		start = all(start, format(tv.None))
 	}
 	p := Probe{
-		Name: fmt.Sprintf("%s/%s/%s", ceremony, g.area, r.name), Ceremony: ceremony, Basis: r.basis, Valid: r.codes == nil,
+		Name: fmt.Sprintf("%s/%s/%s", ceremony, g.area, r.name), Ceremony: ceremony, Basis: r.basis,
+		Valid:   r.codes == nil,
 		Section: cmp.Or(g.section, map[tv.Ceremony]string{tv.Registration: "7.1", tv.Authentication: "7.2"}[ceremony]),
 		site:    s, area: g.area, base: all(start, g.base), change: r.change,
 	}
@@ -136,7 +137,8 @@ func (p Probe) Control() Probe {
 // no client can bring about.
 func (d *draft) needsSetup(valid bool) bool {
 	plain := newDraft(d.Ceremony, 0)
-	plain.RequireUserVerification, plain.Needs, plain.record.SignCount = d.RequireUserVerification, d.Needs, d.record.SignCount
+	plain.RequireUserVerification, plain.Needs = d.RequireUserVerification, d.Needs
+	plain.record.SignCount = d.record.SignCount
 	if !valid {
 		plain.TopOrigins = d.TopOrigins // No real site lists the suite's.
 	}
@@ -199,7 +201,9 @@ func (p Probe) draft(seed string, c change) *draft {
 // liveFaults are the draft's, followed by the move from the suite's origin to the site's.
 func (d *draft) liveFaults(site Site) []tv.Fault {
 	header := []tv.Fault{tv.Set(tv.AuthData, "flags", d.flags), tv.Set(tv.AuthData, "signCount", d.count)}
-	move := tv.Rewrite(tv.ClientData, func(data []byte) []byte { return []byte(lookAlikes(site.Origin).Replace(string(data))) })
+	move := tv.Rewrite(tv.ClientData, func(data []byte) []byte {
+		return []byte(lookAlikes(site.Origin).Replace(string(data)))
+	})
 	return slices.Concat(header, d.device.Faults, []tv.Fault{move})
 }
 

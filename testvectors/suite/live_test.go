@@ -17,9 +17,18 @@ import (
 func TestProbesKeepTheirVerdictsOnOtherSites(t *testing.T) {
 	offered := []cose.Algorithm{cose.ES256, cose.EdDSA, cose.RS256}
 	for challengeSize, site := range map[int]Site{
-		16: {RPID: "localhost", Origin: "http://localhost:3000", Offered: offered, Algorithm: cose.ES256, Format: tv.None},
-		33: {RPID: "example.org", Origin: "https://login.example.org:8443", Offered: offered[1:2], Algorithm: cose.EdDSA, Format: tv.Self},
-		64: {RPID: "example.org", Origin: "http://example.org", Offered: offered[:1], Algorithm: cose.ES256, Format: tv.Packed},
+		16: {
+			RPID: "localhost", Origin: "http://localhost:3000", Offered: offered, Algorithm: cose.ES256,
+			Format: tv.None,
+		},
+		33: {
+			RPID: "example.org", Origin: "https://login.example.org:8443", Offered: offered[1:2],
+			Algorithm: cose.EdDSA, Format: tv.Self,
+		},
+		64: {
+			RPID: "example.org", Origin: "http://example.org", Offered: offered[:1], Algorithm: cose.ES256,
+			Format: tv.Packed,
+		},
 	} {
 		challenge, judged := bytes.Repeat([]byte{7}, challengeSize), 0
 		for _, p := range Probes(site) {
@@ -59,7 +68,8 @@ func judgeProbe(p Probe, response []byte, credential *tv.Credential, challenge [
 	}
 	_, err = parsed.Verify(credential.PublicKey, assertion.Expect{
 		RPID: p.site.RPID, Origins: origins, Challenge: challenge, RequireUserVerification: p.RequireUserVerification,
-		CredentialID: credential.ID, UserHandle: credential.UserHandle, SignCount: p.draft("", p.change).record.SignCount,
+		CredentialID: credential.ID, UserHandle: credential.UserHandle,
+		SignCount: p.draft("", p.change).record.SignCount,
 	})
 	return err
 }

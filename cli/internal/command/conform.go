@@ -43,7 +43,7 @@ Examples:
 		var o conform.Options
 		asJSON := flags.Bool("json", false, "print the report as JSON")
 		with := flags.String("with", "",
-			"the optional `algorithms` that the verifier has, of ed448,es256k,mldsa; cases that need others are skipped")
+			"the optional `algorithms` that the verifier has, of ed448,es256k,mldsa; cases for others are skipped")
 		flags.BoolVar(&o.VerdictOnly, "verdict-only", false,
 			"compare a verifier's acceptance and refusal alone, and not codes or other members")
 		flags.BoolVar(&o.SpecOnly, "spec-only", false, "report differences of policy, but do not fail on them")
@@ -88,7 +88,7 @@ func refuseFlagsOfTheOtherTest(flags *flag.FlagSet) (err error) {
 func runConform(ctx context.Context, env Env, args []string, o conform.Options, asJSON bool) error {
 	dashes := slices.Index(args, "--")
 	if dashes < 0 || dashes == len(args)-1 {
-		return errors.New(`give a server's --url, or name the verifier after "--", as in: keystile conform -- keystile verify`)
+		return errors.New(`give a server's --url, or name the verifier after "--", as in: conform -- keystile verify`)
 	}
 	cases, err := readConformCases(env, args[:dashes])
 	if err != nil {
@@ -118,7 +118,7 @@ func runConform(ctx context.Context, env Env, args []string, o conform.Options, 
 func readConformCases(env Env, files []string) ([]conform.Case, error) {
 	if len(files) == 0 {
 		var own bytes.Buffer
-		if err := printSuite(&own); err != nil {
+		if err := printSuite(&own, env.Schemes...); err != nil {
 			return nil, err
 		}
 		return conform.Read(&own)

@@ -34,11 +34,12 @@ func declareServerTest(flags *flag.FlagSet) *serverTest {
 	flags.BoolVar(&t.AllowRemote, "allow-remote", false, "permit a server of your own that is not on loopback")
 	flags.BoolVar(&t.Strict, "strict", false, "fail on the server's minor faults too")
 	flags.StringVar(&t.junit, "junit", "", "also write the server's report to this `file`, as JUnit XML")
-	flags.Func("skip", "leave out the checks with these `names`, in which * stands for a part", func(list string) error {
+	flags.Func("skip", "leave out the checks with these `names`, where * stands for a part", func(list string) error {
 		t.Skip = append(t.Skip, splitList(list)...)
 		return nil
 	})
-	flags.Func("rate", "the most `requests` in a second (default 500 on loopback, 20 elsewhere)", func(text string) (err error) {
+	const rateUsage = "the most `requests` in a second (default 500 on loopback, 20 elsewhere)"
+	flags.Func("rate", rateUsage, func(text string) (err error) {
 		if t.Rate, err = strconv.Atoi(text); err != nil || t.Rate < 1 {
 			return errors.New("not a whole number above zero")
 		}
@@ -112,7 +113,7 @@ func backendKey(env Env) (string, error) {
 	}
 	file := env.Getenv("KEYSTILE_API_KEY_FILE")
 	if file == "" {
-		return "", errors.New("keystile's routes need tickets: set KEYSTILE_API_KEY to the server's key, or give --api fido")
+		return "", errors.New("set KEYSTILE_API_KEY to the server's key, for tickets; or give --api fido")
 	}
 	data, err := os.ReadFile(file)
 	if err == nil {

@@ -13,7 +13,9 @@ import (
 )
 
 func serverThatAnswers(t *testing.T, status int) string {
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(status) }))
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.WriteHeader(status)
+	}))
 	t.Cleanup(server.Close)
 	return server.URL
 }
@@ -37,7 +39,8 @@ func TestConformSaysWhatIsWrongWithACallOrAServer(t *testing.T) {
 		assert.Contains(t, got.stderr, want, args)
 	}
 	const key = "a key that the server lacks"
-	got := runCommand(t, map[string]string{"KEYSTILE_API_KEY": key}, "", "conform", "--url", serverThatAnswers(t, http.StatusUnauthorized))
+	url = serverThatAnswers(t, http.StatusUnauthorized)
+	got := runCommand(t, map[string]string{"KEYSTILE_API_KEY": key}, "", "conform", "--url", url)
 	assert.Equal(t, 2, got.status)
 	assert.Contains(t, got.stderr, "is KEYSTILE_API_KEY the server's?")
 	assert.NotContains(t, got.stdout+got.stderr, key)

@@ -51,7 +51,9 @@ func parse(data []byte) (Case, error) {
 		return Case{}, fmt.Errorf("%s is not a JSON object", reject.Quote(data))
 	}
 	var c Case
-	for name, into := range map[string]any{"name": &c.name, "needs": &c.needs, "section": &c.section, "basis": &c.basis, "expect": &c.expect} {
+	for name, into := range map[string]any{
+		"name": &c.name, "needs": &c.needs, "section": &c.section, "basis": &c.basis, "expect": &c.expect,
+	} {
 		if value, ok := members[name]; ok {
 			if err := json.Unmarshal(value, into); err != nil {
 				return c, fmt.Errorf("%q: %w", name, err)

@@ -82,7 +82,8 @@ const (
 )
 
 func TestTheReportKeepsKindsApart(t *testing.T) {
-	report, text := run(t, Options{}, "accept", breach, stricter, otherCode, otherMember, "refuse", `crash ,"needs":"mldsa"`)
+	report, text := run(t, Options{}, "accept", breach, stricter, otherCode, otherMember, "refuse",
+		`crash ,"needs":"mldsa"`)
 	assert.Equal(t, `Wrong accepts that breach the specification:
   10.1  case-1  want a or b
 
@@ -106,7 +107,8 @@ FAIL: 1 passed, 5 failed, 1 skipped
 `, text)
 	var encoded strings.Builder
 	require.NoError(t, report.WriteJSON(&encoded))
-	assert.Regexp(t, `(?s)"ok": false.*"wrongAccepts": 1.*"name": "case-1",\s+"kind": "wrong_accept",\s+"section": "10.1",\s+"basis": "specification"`, encoded.String())
+	assert.Regexp(t, `(?s)"ok": false.*"wrongAccepts": 1.*"name": "case-1",\s+`+
+		`"kind": "wrong_accept",\s+"section": "10.1",\s+"basis": "specification"`, encoded.String())
 }
 
 func TestWhatFailsARun(t *testing.T) {
@@ -122,7 +124,10 @@ func TestWhatFailsARun(t *testing.T) {
 		{"a breach never passes", Options{SpecOnly: true, VerdictOnly: true}, []string{breach}, false},
 		{"nor does an unclassified case", Options{SpecOnly: true}, []string{"refuse"}, false},
 		{"details can be ignored", Options{VerdictOnly: true}, []string{otherCode, otherMember}, true},
-		{"optional algorithms can be asked for", Options{With: []string{"ed448"}}, []string{`refuse ,"needs":"ed448"`}, false},
+		{
+			"optional algorithms can be asked for", Options{With: []string{"ed448"}},
+			[]string{`refuse ,"needs":"ed448"`}, false,
+		},
 		{"a verdict too many", Options{}, []string{"twice"}, false},
 	} {
 		report, text := run(t, row.o, row.rows...)

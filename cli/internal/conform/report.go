@@ -63,7 +63,18 @@ func newReport(skipped int) *Report {
 
 func (t *tally) count(f failure) {
 	t.Cases++
-	*map[string]*int{"": &t.Passed, wrongAccept: &t.WrongAccepts, wrongReject: &t.WrongRejects, wrongDetail: &t.WrongDetails, noVerdict: &t.NoVerdicts}[f.Kind]++
+	switch f.Kind {
+	case wrongAccept:
+		t.WrongAccepts++
+	case wrongReject:
+		t.WrongRejects++
+	case wrongDetail:
+		t.WrongDetails++
+	case noVerdict:
+		t.NoVerdicts++
+	default:
+		t.Passed++
+	}
 	if f.Basis == testvectors.Specification && (f.Kind == wrongAccept || f.Kind == wrongReject) {
 		t.Breaches++
 	}
@@ -126,7 +137,8 @@ func (r *Report) WriteText(w io.Writer) error {
 	r.listUnanswered(out)
 	fmt.Fprintln(out, "section\tcases\tpassed\twrong accepts\twrong rejects\tof which breaches\twrong details\tno verdict")
 	for _, s := range append(slices.Clone(r.Sections), &section{"all", r.tally}) {
-		fmt.Fprintf(out, "%s\t%d\t%d\t%d\t%d\t%d\t%d\t%d\n", plain(s.Section), s.Cases, s.Passed, s.WrongAccepts, s.WrongRejects, s.Breaches, s.WrongDetails, s.NoVerdicts)
+		fmt.Fprintf(out, "%s\t%d\t%d\t%d\t%d\t%d\t%d\t%d\n", plain(s.Section), s.Cases, s.Passed,
+			s.WrongAccepts, s.WrongRejects, s.Breaches, s.WrongDetails, s.NoVerdicts)
 	}
 	outcome := map[bool]string{true: "PASS", false: "FAIL"}[r.OK]
 	fmt.Fprintf(out, "\n%s: %d passed, %d failed, %d skipped", outcome, r.Passed, len(r.Failures), r.Skipped)

@@ -24,7 +24,9 @@ type Options struct {
 // Run gives the cases to a command and compares its verdicts. A verifier that stops answering is
 // started again, so that one case cannot hide the rest.
 func Run(ctx context.Context, command []string, all []Case, o Options) (*Report, error) {
-	cases := slices.DeleteFunc(slices.Clone(all), func(c Case) bool { return c.needs != "" && !slices.Contains(o.With, c.needs) })
+	cases := slices.DeleteFunc(slices.Clone(all), func(c Case) bool {
+		return c.needs != "" && !slices.Contains(o.With, c.needs)
+	})
 	if len(cases) == 0 {
 		return nil, fmt.Errorf("there is no case to run (%d skipped)", len(all))
 	}

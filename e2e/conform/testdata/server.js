@@ -2,10 +2,11 @@
 // the routes that examples/conform/routes.js expects.
 import { randomBytes, randomUUID } from "node:crypto";
 import { createServer } from "node:http";
+import { argv } from "node:process";
 import { json } from "node:stream/consumers";
 import * as webauthn from "@simplewebauthn/server";
 
-const [origin, rpID] = [process.argv[2], "localhost"];
+const [origin, rpID] = [argv[2], "localhost"];
 const supportedAlgorithmIDs = [-8, -7, -257];
 const pending = new Map(); // by session
 const users = new Map(); // by name
@@ -48,7 +49,8 @@ function take(session, kind, response) {
 
 async function finishRegistration(session, response) {
   const { user, expected } = take(session, "registration", response);
-  const { verified, registrationInfo } = await webauthn.verifyRegistrationResponse({ ...expected, supportedAlgorithmIDs });
+  const options = { ...expected, supportedAlgorithmIDs };
+  const { verified, registrationInfo } = await webauthn.verifyRegistrationResponse(options);
   if (!verified || passkeys.has(registrationInfo.credential.id)) throw new Error("the passkey is refused");
   passkeys.set(registrationInfo.credential.id, { ...registrationInfo.credential, user });
   user.passkeys.push(registrationInfo.credential.id);
@@ -60,7 +62,7 @@ async function finishSignIn(session, response) {
   const named = allowed.length > 0;
   const handle = response.response.userHandle;
   if (named && !allowed.includes(response.id)) throw new Error("the passkey is not allowed");
-  if ((handle || !named) && handle !== credential.user.id.toString("base64url")) throw new Error("the handle is another's");
+  if ((handle || !named) && handle !== credential.user.id.toString("base64url")) throw new Error("wrong handle");
   const { verified, authenticationInfo } = await webauthn.verifyAuthenticationResponse({ ...expected, credential });
   if (!verified) throw new Error("the signature is wrong");
   credential.counter = authenticationInfo.newCounter;

@@ -25,7 +25,8 @@ func takenID(claimed bool) script {
 		if answer := s.finish(c, response); claimed {
 			s.mustRefuse("a registration with the credential ID of another account", answer)
 		}
-		s.mustAccept("the first owner's sign-in after another account registered its credential ID", s.ownersSignIn(ada))
+		s.mustAccept("the first owner's sign-in after another account registered its credential ID",
+			s.ownersSignIn(ada))
 	}
 }
 
@@ -75,7 +76,8 @@ func passkeyOfAnotherUser(what string, pick func(named, holder *passkey) []byte)
 		ada, bob := s.enrol(firstCount), s.enrol(firstCount)
 		c := s.begin(newBrowser(), tv.Authentication, ada.user)
 		s.requireNamed(c)
-		s.mustRefuse("another user's passkey with "+what, s.finish(c, s.assert(bob.withHandle(pick(ada, bob)), c.challenge)))
+		s.mustRefuse("another user's passkey with "+what,
+			s.finish(c, s.assert(bob.withHandle(pick(ada, bob)), c.challenge)))
 	}
 }
 
@@ -83,7 +85,8 @@ func passkeyOfAnotherUser(what string, pick func(named, holder *passkey) []byte)
 // list, only a refusal of an unknown name shows that.
 func (s *scene) requireNamed(c ceremony) {
 	if s.err == nil && !c.hasAllowList {
-		stranger := s.keep(s.api.Begin(s.ctx, newBrowser(), remote.Wish{Ceremony: tv.Authentication, Username: s.newName()}))
+		stranger := s.keep(s.api.Begin(s.ctx, newBrowser(),
+			remote.Wish{Ceremony: tv.Authentication, Username: s.newName()}))
 		s.require(!stranger.Accepted, "the server's sign-ins are for no user in particular")
 	}
 }

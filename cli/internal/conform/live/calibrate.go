@@ -70,7 +70,8 @@ func (r *runner) readOptions(ctx context.Context) error {
 		}
 		refusal, refused := errors.AsType[refusedControl](err)
 		if status := refusal.answer.Status; status == http.StatusNotFound || status == http.StatusMethodNotAllowed {
-			return fmt.Errorf("there is no route for registration options: %s; see --url and --api", refusal.answer.Text)
+			return fmt.Errorf("there is no route for registration options: %s; see --url and --api",
+				refusal.answer.Text)
 		}
 		if first = cmp.Or(first, err); !refused {
 			return err

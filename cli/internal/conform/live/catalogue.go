@@ -9,13 +9,14 @@ import (
 // catalogue lists the faults in the order in which they are looked for. Their names are kept from release
 // to release. A forged attestation statement is minor if the server asks for none.
 func catalogue(asksForAttestation bool) []fault {
-	return slices.Concat(responseFaults, attestationFaults(asksForAttestation), accountFaults, challengeFaults, counterFaults)
+	return slices.Concat(responseFaults, attestationFaults(asksForAttestation), accountFaults, challengeFaults,
+		counterFaults)
 }
 
 var honestRefused = fault{
 	name: "honest-refused", registration: "29", authentication: "25",
 	allows: "The server refuses an honest passkey, so nothing else can be tested.",
-	fix:    "See that --origin is the origin that the server expects, and that it takes a passkey without trusted attestation.",
+	fix:    "See that --origin is the one that the server expects, and that it needs no trusted attestation.",
 }
 
 var responseFaults = []fault{{
@@ -37,7 +38,8 @@ var responseFaults = []fault{{
 	allows: "A response that was captured once works for ever.",
 	fix:    "Compare the whole of the client data's challenge with the one that the server stored.",
 	rules: []string{
-		"challenge/one-bit-differs", "challenge/prefix", "challenge/longer", "challenge/empty", "challenge/missing", "challenge/null",
+		"challenge/one-bit-differs", "challenge/prefix", "challenge/longer", "challenge/empty",
+		"challenge/missing", "challenge/null",
 	},
 }, {
 	name: "origin", registration: "9", authentication: "12",
@@ -110,7 +112,7 @@ func attestationFaults(asked bool) []fault {
 var accountFaults = []fault{{
 	name: "credential-overwrite", registration: "26",
 	allows:  "Anybody who learns a credential ID can lock its owner out, or have them sign in to the wrong account.",
-	fix:     "Refuse a credential ID that any account has, by a unique index, and take the ID from the authenticator data.",
+	fix:     "Take the credential ID from the authenticator data, and refuse one that any account has.",
 	scripts: []script{takenID(true), takenID(false), takenIDOutsideTheSignedData},
 }, {
 	name: "stored-though-refused", registration: "27",
@@ -184,11 +186,12 @@ var challengeFaults = []fault{{
 }, {
 	name: "challenge-of-another-browser", registration: "8", authentication: "11",
 	after:   []string{"challenge-never-issued", "challenge-predictable", "challenge-of-another-user"},
-	allows:  "A response that was made in one session works in another: a thief's, or a victim's that a thief signs in.",
+	allows:  "A response that was made in one session works in another, such as a thief's.",
 	fix:     "Store the challenge under the browser's session, and look for it only there.",
 	scripts: []script{challengeOfAnotherBrowser, finishedWithoutCookies},
 }, {
-	name: "challenge-without-session", registration: "8", authentication: "11", section: "13.4.3", policy: true, minor: true,
+	name: "challenge-without-session", registration: "8", authentication: "11", section: "13.4.3", policy: true,
+	minor:   true,
 	after:   []string{"challenge-never-issued"},
 	allows:  "No cookie ties a ceremony to the browser that began it, so any browser can finish it.",
 	fix:     "Set a cookie with the options, and demand it with the response.",
@@ -196,7 +199,7 @@ var challengeFaults = []fault{{
 }, {
 	name: "challenge-of-another-ceremony", registration: "8", authentication: "11",
 	after:  []string{"challenge-of-another-browser"},
-	allows: "A challenge that was issued for a sign-in, which anybody can ask for, serves for a registration, or the reverse.",
+	allows: "A sign-in's challenge, which anybody can ask for, serves for a registration, or the reverse.",
 	fix:    "Store the kind of ceremony with the challenge, and compare it.",
 	scripts: []script{
 		challengeOfTheOtherCeremony(true, true), challengeOfTheOtherCeremony(true, false),

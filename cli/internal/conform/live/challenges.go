@@ -88,7 +88,8 @@ func usedChallengeInANewCeremony(s *scene) {
 	s.control("an honest response", s.finish(first, s.respond(v, first, first.challenge)))
 	var second ceremony
 	s.optionally("a browser gets one ceremony", func() { second = s.begin(first.browser, s.kind, s.nameAgain(v)) })
-	s.mustRefuse("a used challenge in the browser's next ceremony", s.finish(second, s.respond(v, second, first.challenge)))
+	s.mustRefuse("a used challenge in the browser's next ceremony",
+		s.finish(second, s.respond(v, second, first.challenge)))
 }
 
 // secondTry answers a challenge honestly after a response with a fault was refused.
@@ -218,7 +219,10 @@ func challengeOfTheOtherCeremony(sameUser, ownFirst bool) script {
 		browser := newBrowser()
 		p := s.register(s.begin(browser, tv.Registration, s.newName()), s.model, firstCount)
 		names := map[tv.Ceremony]string{tv.Authentication: p.user, tv.Registration: s.newName()}
-		otherKind := map[tv.Ceremony]tv.Ceremony{tv.Authentication: tv.Registration, tv.Registration: tv.Authentication}[s.kind]
+		otherKind := tv.Registration
+		if s.kind == tv.Registration {
+			otherKind = tv.Authentication
+		}
 		if sameUser {
 			names[tv.Registration] = p.user
 			s.signIn(browser, p)

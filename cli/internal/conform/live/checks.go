@@ -49,7 +49,8 @@ func checksOf(faults []fault) []*check {
 func (f fault) check(kind tv.Ceremony, section, step string) *check {
 	c := &check{kind: kind, minor: f.minor, rules: f.rules, scripts: slices.Clone(f.scripts)}
 	c.Finding = Finding{
-		Name: string(kind) + "/" + f.name, Basis: tv.Specification, Section: section, Step: step, Allows: f.allows, Fix: f.fix,
+		Name: string(kind) + "/" + f.name, Basis: tv.Specification, Section: section, Step: step,
+		Allows: f.allows, Fix: f.fix,
 	}
 	if f.policy {
 		c.Basis = tv.Policy

@@ -126,10 +126,19 @@ func TestSoundSitesHaveNoFailure(t *testing.T) {
 		notApplicable string
 	}{
 		{traits: []string{"refuses with 200", "has many ceremonies in a session", "has challenges of 16 bytes"}},
-		{traits: []string{"refuses with 500", "has no discoverable sign-in"}, notApplicable: "authentication/user-handle-discoverable"},
+		{
+			traits:        []string{"refuses with 500", "has no discoverable sign-in"},
+			notApplicable: "authentication/user-handle-discoverable",
+		},
 		{traits: []string{"has a slot for each user", "wants email addresses", "locks a passkey after two failures"}},
-		{traits: []string{"has one passkey for each user", "always requires verification"}, notApplicable: "authentication/allow-list"},
-		{traits: []string{"offers only EdDSA", "never requires verification"}, notApplicable: "authentication/user-verification"},
+		{
+			traits:        []string{"has one passkey for each user", "always requires verification"},
+			notApplicable: "authentication/allow-list",
+		},
+		{
+			traits:        []string{"offers only EdDSA", "never requires verification"},
+			notApplicable: "authentication/user-verification",
+		},
 		{traits: []string{"demands a certificate", "sends no allow list"}},
 	} {
 		t.Run(strings.Join(c.traits, ", "), func(t *testing.T) {
@@ -171,7 +180,9 @@ func TestWhatFailsARun(t *testing.T) {
 func TestTheCatalogueNamesOnlyWhatExistsAndIsDocumented(t *testing.T) {
 	page, err := os.ReadFile("../../../../docs/testing-servers.md")
 	require.NoError(t, err)
-	probes := suite.Probes(suite.Site{Origin: siteOrigin, Offered: visit{site: newSite()}.algorithms(), Algorithm: -7, Format: "none"})
+	probes := suite.Probes(suite.Site{
+		Origin: siteOrigin, Offered: visit{site: newSite()}.algorithms(), Algorithm: -7, Format: "none",
+	})
 	var earlier []string
 	for _, f := range catalogue(true) {
 		assert.True(t, strings.Contains(string(page), "`"+f.name+"`"), "docs/testing-servers.md lacks %s", f.name)

@@ -51,8 +51,10 @@ func (s *scene) send(p suite.Probe) remote.Answer {
 	if errors.Is(s.err, suite.ErrNoDifference) {
 		s.err = lacking(s.err.Error())
 	}
-	s.require(c.requiresVerification || !p.RequireUserVerification, "the options do not require verification when asked to")
-	s.require(!c.requiresVerification || path.Base(p.Name) != "user-not-verified", "the options always require verification")
+	s.require(c.requiresVerification || !p.RequireUserVerification,
+		"the options do not require verification when asked to")
+	s.require(!c.requiresVerification || path.Base(p.Name) != "user-not-verified",
+		"the options always require verification")
 	return s.finish(c, response)
 }
 
@@ -98,7 +100,9 @@ func offeredAlgorithmsWork(s *scene) {
 // addProbes gives each rule of the suite to the check that names it. The rest make minor checks, one for each
 // area and kind of difference.
 func addProbes(checks []*check, probes []suite.Probe) []*check {
-	byArea := map[string][]string{} // the names of the checks that took a rule of the area
+	// byArea has the checks whose faults would trip an area's other rules too: those that took one of its rules,
+	// and the one that also sends an id other than the attested one.
+	byArea := map[string][]string{"registration/response": {"registration/credential-overwrite"}}
 	var rest []suite.Probe
 	for _, p := range probes {
 		i := slices.IndexFunc(checks, func(c *check) bool { return c.takes(p) })
@@ -117,16 +121,16 @@ func addProbes(checks []*check, probes []suite.Probe) []*check {
 			c.after, checks = byArea[areaOf(p)], append(checks, c)
 		}
 		// Some of these rules first register an odd passkey, which a sound server may refuse.
-		c.scripts = append(c.scripts, func(s *scene) { s.optionally("its passkeys are refused", func() { probeScript(p)(s) }) })
+		c.scripts = append(c.scripts, func(s *scene) {
+			s.optionally("its passkeys are refused", func() { probeScript(p)(s) })
+		})
 	}
 	return checks
 }
 
 func (c *check) takes(p suite.Probe) bool {
-	return slices.ContainsFunc(c.rules, func(pattern string) bool {
-		matched, _ := path.Match(string(c.kind)+"/"+pattern, p.Name)
-		return matched
-	})
+	rule, ofKind := strings.CutPrefix(p.Name, string(c.kind)+"/")
+	return ofKind && matchesAny(c.rules, rule)
 }
 
 // areaOf returns the ceremony and area of a rule. The areas that the suite has for each algorithm count as one.
@@ -149,13 +153,14 @@ func minorCheck(p suite.Probe) *check {
 	c := &check{kind: p.Ceremony, minor: true, Finding: Finding{Basis: p.Basis, Section: p.Section}}
 	switch {
 	case p.Valid:
-		c.Name, c.Allows = areaOf(p)+"/too-strict", "The server refuses a valid response, which could lock out an unusual client."
+		c.Name = areaOf(p) + "/too-strict"
+		c.Allows = "A valid response is refused, which could lock out an unusual client."
 		c.Fix = "Accept these, unless you refuse them on purpose."
 	case p.Basis == tv.Specification:
-		c.Name, c.Allows = areaOf(p)+"/lenient", "The server accepts a response that the specification refuses."
+		c.Name, c.Allows = areaOf(p)+"/lenient", "A response is accepted that the specification refuses."
 		c.Fix = "Refuse these, or report them to the authors of your WebAuthn library."
 	default:
-		c.Name, c.Allows = areaOf(p)+"/policy", "The server accepts a doubtful response that keystile chooses to refuse."
+		c.Name, c.Allows = areaOf(p)+"/policy", "A doubtful response is accepted, which keystile chooses to refuse."
 		c.Fix = "Consider refusing these."
 	}
 	return c

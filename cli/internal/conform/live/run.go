@@ -106,7 +106,9 @@ func (r *runner) start(ctx context.Context) bool {
 }
 
 func (r *runner) runChecks(ctx context.Context) {
-	site := suite.Site{RPID: r.rpID, Origin: r.origin, Offered: r.offered, Algorithm: r.model.algorithm, Format: r.model.format}
+	site := suite.Site{
+		RPID: r.rpID, Origin: r.origin, Offered: r.offered, Algorithm: r.model.algorithm, Format: r.model.format,
+	}
 	checks := addProbes(checksOf(catalogue(r.asksForAttestation)), suite.Probes(site))
 	for i, c := range checks {
 		outcome, err := r.judge(ctx, c)
@@ -125,7 +127,7 @@ func (r *runner) runChecks(ctx context.Context) {
 
 // judge runs a check unless it is skipped or covered. The error is the reason for any outcome but a plain one.
 func (r *runner) judge(ctx context.Context, c *check) (outcome, error) {
-	if slices.ContainsFunc(r.Skip, func(pattern string) bool { matched, _ := path.Match(pattern, c.Name); return matched }) {
+	if matchesAny(r.Skip, c.Name) {
 		return skipped, errors.New("by --skip")
 	}
 	if c.minor && !r.Strict && r.client.Traffic().Waited > maxWaitForNotes {
@@ -221,6 +223,13 @@ func (r *runner) play(ctx context.Context, kind tv.Ceremony, script script) *sce
 			repeated = true
 		}
 	}
+}
+
+func matchesAny(patterns []string, name string) bool {
+	return slices.ContainsFunc(patterns, func(pattern string) bool {
+		matched, _ := path.Match(pattern, name) // Run has checked the user's patterns.
+		return matched
+	})
 }
 
 func isLacking(err error) bool {

@@ -57,7 +57,10 @@ type record struct {
 }
 
 func newSite(traits ...string) *site {
-	return &site{traits: traits, pending: map[string]pending{}, records: map[string]*record{}, handles: map[string][]byte{}}
+	return &site{
+		traits: traits, pending: map[string]pending{}, records: map[string]*record{},
+		handles: map[string][]byte{},
+	}
 }
 
 // A visit is one request to a site.
@@ -156,7 +159,8 @@ func (v visit) begin(body []byte) (map[string]any, error) {
 	allow := []map[string]any{}
 	for id, r := range v.records {
 		if r.user == p.user {
-			p.allowed, allow = append(p.allowed, id), append(allow, map[string]any{"type": "public-key", "id": tv.Bytes(id)})
+			p.allowed = append(p.allowed, id)
+			allow = append(allow, map[string]any{"type": "public-key", "id": tv.Bytes(id)})
 		}
 	}
 	switch registers := v.kind == tv.Registration; {
@@ -187,7 +191,8 @@ func (v visit) begin(body []byte) (map[string]any, error) {
 	}
 	out["rp"], out["user"] = map[string]any{"name": "Site"}, map[string]any{"id": tv.Bytes(v.handles[p.user])}
 	out["pubKeyCredParams"] = []map[string]any{{"type": "public-key", "alg": int(v.algorithms()[0])}}
-	out["authenticatorSelection"], out["attestation"] = map[string]any{"userVerification": p.verification}, in.Attestation
+	out["authenticatorSelection"] = map[string]any{"userVerification": p.verification}
+	out["attestation"] = in.Attestation
 	return out, nil
 }
 
@@ -319,12 +324,14 @@ func (v visit) signIn(p pending, origins []string, body []byte) error {
 		return errors.New("the credential is unknown")
 	case named && r.user != p.user && !v.has("takes anybody's passkey"):
 		return errors.New("the credential is another user's")
-	case named && r.user == p.user && p.kind == v.kind && !slices.Contains(p.allowed, id) && !v.has("ignores the allow list"):
+	case named && r.user == p.user && p.kind == v.kind && !slices.Contains(p.allowed, id) &&
+		!v.has("ignores the allow list"):
 		return errors.New("the credential is not allowed")
 	}
 	expect := assertion.Expect{
-		RPID: "site.test", Origins: origins, Challenge: p.challenge, RequireUserVerification: p.verification == "required",
-		UserHandle: v.handles[r.user], RequireUserHandle: !named && !v.has("needs no handle"),
+		RPID: "site.test", Origins: origins, Challenge: p.challenge,
+		RequireUserVerification: p.verification == "required",
+		UserHandle:              v.handles[r.user], RequireUserHandle: !named && !v.has("needs no handle"),
 	}
 	if v.has("ignores the handle") || !named && v.has("ignores the handle without a name") {
 		expect.UserHandle = nil

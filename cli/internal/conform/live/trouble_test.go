@@ -70,7 +70,8 @@ func TestNoVerdictIsNeitherARefusalNorAPass(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			for _, from := range []int64{1, 100} {
-				report := runOn(t, diverted(newSite(), handler, func(n int64, _ *http.Request) bool { return n >= from }), Options{})
+				later := func(n int64, _ *http.Request) bool { return n >= from }
+				report := runOn(t, diverted(newSite(), handler, later), Options{})
 				assert.False(t, report.OK)
 				assert.Empty(t, report.Failures)
 				assert.NotEmpty(t, report.Troubles)
@@ -101,7 +102,8 @@ func TestPassingTroubleHidesNoFault(t *testing.T) {
 				r.Body = io.NopCloser(bytes.NewReader(body))
 				return lacksPresence(body) && !troubled.Swap(true)
 			}
-			report := runOn(t, diverted(s, handler, firstWithoutPresence), Options{Skip: []string{"*/*/*", "*/c*", "registration/*"}})
+			report := runOn(t, diverted(s, handler, firstWithoutPresence),
+				Options{Skip: []string{"*/*/*", "*/c*", "registration/*"}})
 			assert.True(t, troubled.Load())
 			assert.Equal(t, []string{"authentication/user-presence"}, names(report.Failures))
 			assert.Empty(t, report.Troubles)
@@ -116,7 +118,8 @@ func lacksPresence(body []byte) bool {
 }
 
 func TestADroppedConnectionOnMalformedInputIsANote(t *testing.T) {
-	report := runOn(t, newSite("authentication drops the connection on a malformed response"), Options{Skip: []string{"*/*", "registration/*/*"}})
+	report := runOn(t, newSite("authentication drops the connection on a malformed response"),
+		Options{Skip: []string{"*/*", "registration/*/*"}})
 	assert.True(t, report.OK)
 	require.Equal(t, []string{"authentication/response/lenient"}, names(report.Notes))
 	assert.Contains(t, report.Notes[0].Evidence[0], "gave no answer: authentication/response/null")

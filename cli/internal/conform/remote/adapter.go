@@ -68,7 +68,8 @@ func StartAdapter(ctx context.Context, c *Client, command []string, stderr io.Wr
 		stop()
 		return nil, fmt.Errorf("starting the adapter: %w", err)
 	}
-	a := &Adapter{client: c, stop: stop, cmd: cmd, questions: questions, replies: bufio.NewScanner(textfile.NewReader(replies))}
+	a := &Adapter{client: c, stop: stop, cmd: cmd, questions: questions}
+	a.replies = bufio.NewScanner(textfile.NewReader(replies))
 	a.replies.Buffer(nil, 2*maxAnswer)
 	return a, nil
 }
@@ -106,7 +107,8 @@ func (a *Adapter) converse(ctx context.Context, b *Browser, q question) (Answer,
 			last.Accepted, last.Options, last.Handle = *said.OK, said.Options, said.Handle
 			return last, nil
 		case len(q.Responses) == maxExchanges:
-			return Answer{}, fmt.Errorf("%w: the adapter asks for more than %d requests in a step", ErrGivenUp, maxExchanges)
+			return Answer{}, fmt.Errorf("%w: the adapter asks for more than %d requests in a step", ErrGivenUp,
+				maxExchanges)
 		}
 		got, err := a.client.do(ctx, b, said.request())
 		if err != nil {
@@ -147,7 +149,8 @@ func (a *Adapter) ask(q question) (reply, error) {
 	}
 	var said reply
 	if json.Unmarshal(a.replies.Bytes(), &said) != nil || said.Request == nil && said.OK == nil {
-		return said, fmt.Errorf(`printed %s, which has neither a "request" nor an "ok"`, reject.Quote(a.replies.Bytes()))
+		return said, fmt.Errorf(`printed %s, which has neither a "request" nor an "ok"`,
+			reject.Quote(a.replies.Bytes()))
 	}
 	return said, nil
 }

@@ -15,7 +15,9 @@ type API interface {
 	// Begin asks for options.
 	Begin(ctx context.Context, b *Browser, w Wish) (Answer, error)
 	// Finish sends what an authenticator made. The handle is that of Begin's answer, or nil.
-	Finish(ctx context.Context, b *Browser, c testvectors.Ceremony, handle json.RawMessage, credential []byte) (Answer, error)
+	Finish(
+		ctx context.Context, b *Browser, c testvectors.Ceremony, handle json.RawMessage, credential []byte,
+	) (Answer, error)
 }
 
 // A Wish says which options are wanted.

@@ -52,7 +52,8 @@ func (k keystile) Begin(ctx context.Context, b *Browser, w Wish) (Answer, error)
 	}
 	answer, said, err := k.post(ctx, nil, "/api/"+route, encode(wanted))
 	if answer.Status == http.StatusUnauthorized || said.Code == "api_off" {
-		return answer, fmt.Errorf("%w: /api/%s answered %s; is KEYSTILE_API_KEY the server's?", ErrGivenUp, route, answer.Text)
+		return answer, fmt.Errorf("%w: /api/%s answered %s; is KEYSTILE_API_KEY the server's?", ErrGivenUp,
+			route, answer.Text)
 	}
 	if err != nil || !answer.Accepted {
 		return answer, err

@@ -36,7 +36,10 @@ func TestOnlyLoopbackNeedsNoFlag(t *testing.T) {
 		_, err = parseTarget("http://"+host, true)
 		assert.NoError(t, err, host)
 	}
-	for _, text := range []string{"localhost:8080", "ftp://localhost", "http://", "http://localhost:secret@site.invalid", "http://localhost/?a"} {
+	for _, text := range []string{
+		"localhost:8080", "ftp://localhost", "http://",
+		"http://localhost:secret@site.invalid", "http://localhost/?a",
+	} {
 		_, err := parseTarget(text, true)
 		require.Error(t, err, text)
 		assert.NotContains(t, err.Error(), "secret")
