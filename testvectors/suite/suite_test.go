@@ -42,7 +42,7 @@ func TestCasesAreDistinctAndTheSameInEveryRun(t *testing.T) {
 			continue // A tolerated slip, though, must differ from the case that has none.
 		}
 		content := fmt.Sprint(string(c.Response), c.Ceremony, c.Origins, c.TopOrigins == nil, c.TopOrigins, c.Conditional,
-			c.Algorithms, c.Roots, c.Credential, c.AppID, string(c.AndroidStatus), c.Payload, c.PayloadNonce)
+			c.Algorithms, c.Roots, c.Credential, c.AppID, string(c.AndroidStatus), string(c.Payload), string(c.PayloadNonce))
 		assert.Empty(t, contents[content], "%s says the same", c.Name)
 		contents[content] = c.Name
 	}

@@ -115,7 +115,7 @@ func (o Options) findRecord(c *testvectors.Case) error {
 	if err != nil {
 		return err
 	}
-	defer file.Close() //nolint:errcheck // It is only read.
+	defer file.Close()
 	var stored testvectors.Case
 	count, found := 0, false
 	for value, err := range textfile.Values(file) {

@@ -48,7 +48,7 @@ func (r *Reader) Map(yield func(Key) bool) {
 			r.failAt(start, "duplicate key "+key.String())
 		}
 		if r.err != nil {
-			r.err.Locate("", r.keyAt(previous))
+			r.err = r.err.Locate("", r.keyAt(previous))
 			break
 		}
 		value := r.pos
@@ -57,7 +57,7 @@ func (r *Reader) Map(yield func(Key) bool) {
 			r.Raw()
 		}
 		if r.err != nil {
-			r.err.Locate(r.keyAt(start), r.keyAt(previous))
+			r.err = r.err.Locate(r.keyAt(start), r.keyAt(previous))
 		}
 		if previous = start; !more {
 			break
@@ -90,7 +90,7 @@ func (r *Reader) Array(yield func(int) bool) {
 			r.Raw()
 		}
 		if r.err != nil {
-			r.err.Locate("item "+strconv.Itoa(i+1), "")
+			r.err = r.err.Locate("item "+strconv.Itoa(i+1), "")
 		}
 		if !more {
 			break

@@ -47,7 +47,7 @@ func (r *Reader) locate(member, previous []byte) {
 		}
 		return reject.Quote(name)
 	}
-	r.err.Locate(quote(member), quote(previous))
+	r.err = r.err.Locate(quote(member), quote(previous))
 }
 
 // Array reads an array. It yields each index, with the reader at that element.
@@ -59,7 +59,7 @@ func (r *Reader) Array(yield func(int) bool) {
 			r.Raw()
 		}
 		if more = more && r.another(']'); r.err != nil {
-			r.err.Locate("item "+strconv.Itoa(i+1), "")
+			r.err = r.err.Locate("item "+strconv.Itoa(i+1), "")
 		}
 	}
 	r.depth--
