@@ -42,7 +42,7 @@ func (p *Party) verifyAssertion(ctx context.Context, c pending, credential []byt
 }
 
 func (c pending) allows(r store.Record) bool {
-	return c.Allowed.has(r.ID) && r.Owner.ID == string(c.UserID)
+	return r.Owner.ID == string(c.UserID) && c.Allowed.has(r.ID) && (c.listed == nil || c.listed.has(r.ID))
 }
 
 // refuseUnknown refuses an ID that the store does not have, unless it is a decoy.

@@ -38,7 +38,7 @@ func (p *Party) beginAuthentication(ctx context.Context, client Client, secret, 
 	t.Extensions.AppID = c.AppID
 	var handle string
 	if p.config.SealedChallenges && secret == "" {
-		handle, err = p.seal(ctx, &c, name)
+		handle, err = p.seal(ctx, &c, name, allowed)
 	} else {
 		handle, err = p.keep(ctx, c)
 	}

@@ -30,7 +30,9 @@ type pending struct {
 	Allowed      idSet  `json:"allowed,omitzero"` // That user's passkeys.
 	AppID        string `json:"appid,omitzero"`
 
-	sealedUntil time.Time // Zero unless the state came in the handle.
+	// These are set only if the state came in the handle.
+	sealedUntil time.Time
+	listed      idSet
 }
 
 // newPending fixes the purpose, the browser and the requirements of a ceremony.

@@ -5,14 +5,15 @@ import (
 	"slices"
 	"time"
 
+	"github.com/keystile/keystile/extension"
 	"github.com/keystile/keystile/store"
 )
 
 // A descriptor is a PublicKeyCredentialDescriptorJSON.
 type descriptor struct {
-	Type       string   `json:"type"`
-	ID         string   `json:"id"`
-	Transports []string `json:"transports,omitempty"`
+	Type       string          `json:"type"`
+	ID         extension.Bytes `json:"id"`
+	Transports []string        `json:"transports,omitempty"`
 }
 
 const publicKeyType = "public-key"
@@ -28,7 +29,7 @@ func descriptors(records []store.Record) []descriptor {
 	}
 	list := make([]descriptor, len(records))
 	for i, r := range records {
-		list[i] = descriptor{Type: publicKeyType, ID: encode(r.ID), Transports: r.Transports}
+		list[i] = descriptor{Type: publicKeyType, ID: r.ID, Transports: r.Transports}
 	}
 	return list
 }

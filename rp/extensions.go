@@ -42,8 +42,11 @@ func (p *Party) checkExtensions(t ticket) error {
 	case registers && in.CredProtect == extension.UVRequired && p.verification(t.grant) != Required:
 		fault = `credentialProtectionPolicy (credProtect) "userVerificationRequired" needs userVerification "required", ` +
 			"which a conditional registration cannot have"
-	case registers && in.CredProtect == extension.UVOptional && t.ResidentKey == Discouraged:
-		fault = `credentialProtectionPolicy (credProtect) "userVerificationOptional" needs a residentKey that is not "discouraged"`
+	case registers && in.CredProtect == extension.UVOptional && (t.ResidentKey == Discouraged || in.EnforceCredProtect):
+		fault = `credentialProtectionPolicy (credProtect) "userVerificationOptional" cannot be enforced, ` +
+			`and needs a residentKey that is not "discouraged"`
+	case registers && blob.Support == string(Required) && t.ResidentKey == Discouraged:
+		fault = `largeBlob.support "required" needs a residentKey that is not "discouraged"`
 	case signsIn && in.CredProps:
 		fault = "credProps is for registration"
 	case signsIn && blob.Support != "":
@@ -93,7 +96,7 @@ func longestInput(prf *extension.PRF) (size int) {
 
 // namesPasskeys reports whether the inputs are for certain passkeys, and so rest on the allow list.
 func namesPasskeys(in extension.Inputs) bool {
-	return (in.LargeBlob != nil && in.LargeBlob.Write != nil) || (in.PRF != nil && len(in.PRF.EvalByCredential) > 0)
+	return (in.LargeBlob != nil && in.LargeBlob.Write != nil) || (in.PRF != nil && in.PRF.EvalByCredential != nil)
 }
 
 // checkAgainstAllowList applies the rules that do depend on it.
@@ -102,8 +105,12 @@ func checkAgainstAllowList(in extension.Inputs, allowed []descriptor) error {
 		return reject.Errorf(reject.ArgumentInvalid,
 			"extensions: largeBlob.write needs a named user with exactly one passkey, and the allow list has %d", len(allowed))
 	}
-	for id := range cmp.Or(in.PRF, &extension.PRF{}).EvalByCredential {
-		if !slices.ContainsFunc(allowed, func(d descriptor) bool { return d.ID == id }) {
+	byCredential := cmp.Or(in.PRF, &extension.PRF{}).EvalByCredential
+	if byCredential != nil && len(allowed) == 0 {
+		return reject.New(reject.ArgumentInvalid, "extensions: prf.evalByCredential needs a named user's allow list")
+	}
+	for id := range byCredential {
+		if !slices.ContainsFunc(allowed, func(d descriptor) bool { return encode(d.ID) == id }) {
 			return reject.Errorf(reject.ArgumentInvalid, "extensions: prf.evalByCredential has the key %s, "+
 				"which is not the ID, in unpadded base64url, of a passkey in the named user's allow list", reject.Quote(id))
 		}

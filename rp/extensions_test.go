@@ -38,7 +38,7 @@ func zeros(size int) string { return `"` + encode(make([]byte, size)) + `"` }
 func TestARegistrationTicketRefusesWhatABrowserWould(t *testing.T) {
 	s := newSite(t, func(c *rp.Config) { c.RelatedOrigins = []string{"https://www.example.co.uk"} })
 	const strictest = `{"credentialProtectionPolicy": "userVerificationRequired"}`
-	const laxest = `{"credentialProtectionPolicy": "userVerificationOptional", "enforceCredentialProtectionPolicy": true}`
+	const laxest = `{"credentialProtectionPolicy": "userVerificationOptional"}`
 	for _, row := range []struct {
 		inputs, refusal string
 		options         rp.RegistrationOptions
@@ -59,6 +59,11 @@ func TestARegistrationTicketRefusesWhatABrowserWould(t *testing.T) {
 		{strictest, "userVerificationRequired", rp.RegistrationOptions{}},
 		{strictest, "", rp.RegistrationOptions{UserVerification: rp.Required}},
 		{strictest, "conditional", rp.RegistrationOptions{UserVerification: rp.Required, Conditional: true}},
+		{inputs: laxest[:len(laxest)-1] + `, "enforceCredentialProtectionPolicy": true}`, refusal: "cannot be enforced"},
+		{strictest[:len(strictest)-1] + `, "enforceCredentialProtectionPolicy": true}`, "",
+			rp.RegistrationOptions{UserVerification: rp.Required}},
+		{`{"largeBlob": {"support": "required"}}`, "residentKey", rp.RegistrationOptions{ResidentKey: rp.Discouraged}},
+		{`{"largeBlob": {"support": "preferred"}}`, "", rp.RegistrationOptions{ResidentKey: rp.Discouraged}},
 		{laxest, "", rp.RegistrationOptions{}},
 		{laxest, "residentKey", rp.RegistrationOptions{ResidentKey: rp.Discouraged}},
 	} {
@@ -91,7 +96,8 @@ func TestASignInTicketRefusesWhatABrowserWould(t *testing.T) {
 		{ada, `{"largeBlob": {"write": ` + zeros(2049) + `}}`, "2048 bytes"},
 		{bob, `{"largeBlob": {"write": "AA"}}`, "exactly one"},
 		{rp.User{}, `{"largeBlob": {"write": "AA"}}`, "exactly one"},
-		{rp.User{}, `{"largeBlob": {"read": true}, "prf": {"evalByCredential": {}}}`, ""},
+		{ada, `{"largeBlob": {"read": true}, "prf": {"evalByCredential": {}}}`, ""},
+		{rp.User{}, `{"prf": {"evalByCredential": {}}}`, "evalByCredential"},
 		{ada, byCredential(only, zeros(32)), ""},
 		{ada, byCredential(only, zeros(257)), "256 bytes"},
 		{ada, byCredential(only+"=", zeros(32)), "evalByCredential"},
@@ -126,7 +132,7 @@ func TestAnAccountWithMoreThan64PasskeysStillWorks(t *testing.T) {
 	for _, discoverable := range []store.Flag{store.Yes, store.Unknown} {
 		s := newSite(t, func(c *rp.Config) { c.MaxPasskeys = 100 })
 		var browsers []*browser
-		for i := range 66 {
+		for i := range 65 {
 			browsers = append(browsers, s.imported(ada.ID, func(r *store.Record) {
 				r.Discoverable, r.CreatedAt = discoverable, time.Unix(int64(i), 0)
 			}))
@@ -144,7 +150,7 @@ func TestAnAccountWithMoreThan64PasskeysStillWorks(t *testing.T) {
 		excluded := optionsOf(t, adding.options).ExcludeCredentials
 		require.Len(t, excluded, 64)
 		assert.EqualValues(t, oldest.newest().ID, excluded[0].ID, "the last used")
-		assert.EqualValues(t, browsers[3].newest().ID, excluded[63].ID, "the oldest that fits")
+		assert.EqualValues(t, browsers[2].newest().ID, excluded[63].ID, "the oldest that fits")
 		if discoverable == store.Yes {
 			assert.Empty(t, allowed, "the browser finds any of them")
 		} else {

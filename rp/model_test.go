@@ -59,7 +59,6 @@ type modelPrompt struct {
 	challenge []byte
 	named     bool
 	sealed    bool
-	name      string
 	allowed   []*testvectors.Credential
 }
 
@@ -118,10 +117,6 @@ func (w *world) stands(t *modelTicket) bool {
 	return !t.signedOut && !t.accountEnded && (t.siblings == nil || slices.ContainsFunc(t.siblings, traced))
 }
 
-func (w *world) keysNamed(name string) []*testvectors.Credential {
-	return w.keysOf(func(owner rp.User) bool { return strings.EqualFold(owner.Name, name) })
-}
-
 func (t *modelTicket) registers() bool { return t.purpose == rp.SignUp || t.purpose == rp.AddPasskey }
 
 // expect holds the party to the model's prediction.
@@ -178,7 +173,7 @@ func (w *world) begin() {
 	}
 	w.prompts = append(w.prompts, &modelPrompt{
 		secret: secret{text: ceremony.Handle, holder: b, expires: time.Now().Add(time.Minute)},
-		ticket: t, challenge: optionsOf(w.t, ceremony.PublicKey).Challenge, named: name != "", name: name,
+		ticket: t, challenge: optionsOf(w.t, ceremony.PublicKey).Challenge, named: name != "",
 		sealed: w.config.SealedChallenges && t.text == "",
 		allowed: w.keysOf(func(owner rp.User) bool {
 			return strings.EqualFold(owner.Name, name) && (t.purpose != rp.StepUp || owner == t.user)
@@ -230,9 +225,6 @@ func (w *world) assert(b *browser, p *modelPrompt, challenge []byte, sound bool)
 	response, err := b.Assert(key, challenge)
 	require.NoError(w.t, err)
 	receipt, err := w.FinishAuthentication(ctx, b.Client, p.text, response)
-	if p.sealed {
-		p.allowed = w.keysNamed(p.name)
-	}
 	signed := sound && registered && (!p.named || slices.Contains(p.allowed, key))
 	p.spent = p.spent || signed
 	if w.expect("sign in", signed && (claimed == owner.ID || (p.named && claimed == "")), err) {

@@ -22,19 +22,28 @@ type sealed struct {
 	Binding      []byte      `json:"binding"` // A digest.
 	Verification Requirement `json:"uv"`
 	Name         []byte      `json:"name,omitzero"` // Bytes, because what was typed need not be text.
+	// Listed is the allow list, whether real or of decoys, unless that may have been cut.
+	Listed idSet `json:"listed,omitzero"`
 }
 
 // sealMark stands between a sealed handle's parts. No other handle has it.
 const sealMark = "."
 
 // seal gives the ceremony its challenge, and returns its handle.
-func (p *Party) seal(ctx context.Context, c *pending, name string) (string, error) {
+func (p *Party) seal(ctx context.Context, c *pending, name string, allowed []descriptor) (string, error) {
+	var listed idSet
+	if len(allowed) < mostDescriptors {
+		for _, d := range allowed {
+			listed = append(listed, shortHash(d.ID)...)
+		}
+	}
 	state, _ := json.Marshal(sealed{ // These types always encode.
 		Nonce:        random(),
 		Expires:      time.Now().Add(p.config.ChallengeTTL).UnixMilli(),
 		Binding:      c.Binding,
 		Verification: c.Verification,
 		Name:         []byte(name),
+		Listed:       listed,
 	})
 	c.Challenge = sealedChallenge(state)
 	return p.sealedHandle(ctx, state)
@@ -65,7 +74,8 @@ func (p *Party) unseal(ctx context.Context, handle string) (pending, error) {
 	if !hmac.Equal([]byte(handle), []byte(genuine)) || json.Unmarshal(state, &s) != nil || p.config.RequireTicket {
 		return pending{}, errCeremonyInvalid
 	}
-	c := pending{Challenge: sealedChallenge(state), Binding: s.Binding, sealedUntil: time.UnixMilli(s.Expires)}
+	c := pending{Challenge: sealedChallenge(state), Binding: s.Binding}
+	c.sealedUntil, c.listed = time.UnixMilli(s.Expires), s.Listed
 	c.Purpose = SignIn
 	c.Verification = p.verification(grant{Verification: s.Verification})
 	if !time.Now().Before(c.sealedUntil) {

@@ -2,6 +2,10 @@ package rp_test
 
 import (
 	"context"
+	"encoding/base64"
+	"encoding/json"
+	"maps"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -128,5 +132,26 @@ func TestASealedSignInFailsClosedWithItsStores(t *testing.T) {
 func TestASealedHandleShowsNothingOfTheAccount(t *testing.T) {
 	s := newSite(t, sealing)
 	b := s.enrol(ada)
-	assert.Len(t, b.get("", ada.Name).handle, len(b.get("", bob.Name).handle))
+	members := func(name string) []string {
+		text, err := base64.RawURLEncoding.DecodeString(strings.Split(b.get("", name).handle, ".")[1])
+		require.NoError(t, err)
+		var state map[string]any
+		require.NoError(t, json.Unmarshal(text, &state))
+		return slices.Sorted(maps.Keys(state))
+	}
+	assert.Equal(t, members("nobody"), members(ada.Name))
+}
+
+func TestASealedSignInAdmitsOnlyWhatItListed(t *testing.T) {
+	s := newSite(t, sealing, func(c *rp.Config) { c.MaxPasskeys = 100 })
+	oldest := s.imported(ada.ID, func(*store.Record) {})
+	a := oldest.get("", ada.Name)
+	a.browser.Authenticator = s.enrol(ada).Authenticator
+	assert.Equal(t, reject.SignatureInvalid, codeOf(a.again().finish()), "a passkey that was added since")
+
+	oldest = s.imported(ada.ID, func(*store.Record) {})
+	for range 64 {
+		s.imported(ada.ID, func(r *store.Record) { r.CreatedAt = time.Now() })
+	}
+	assert.Empty(t, codeOf(oldest.signIn(ada.Name)), "one for which the list had no room")
 }

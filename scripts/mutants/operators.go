@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"go/ast"
+	"go/constant"
 	"go/token"
 	"go/types"
 	"slices"
@@ -69,6 +70,8 @@ func (f sourceFile) constantSite(e ast.Expr) []site {
 	case name == "bool":
 		return []site{{Expr: e, change: "negated ", wrapper: "mutantNegation"}}
 	case !ok || !nameable || basic.Info()&types.IsInteger == 0:
+		return nil
+	case name == "time.Duration" && constant.Sign(f.info.Types[e].Value) == 0:
 		return nil
 	case name == "time.Duration":
 		return []site{{Expr: e, change: "twice ", wrapper: "mutantTwice[time.Duration]"}}
