@@ -100,6 +100,7 @@ func (r *runner) start(ctx context.Context) bool {
 		c.Evidence = []string{err.Error()}
 		r.report.add(c, failed, "")
 	} else {
+		c.Name = string(kind) + "/control"
 		r.report.add(c, unchecked, err.Error())
 	}
 	return false
