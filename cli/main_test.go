@@ -18,8 +18,10 @@ func TestMain(m *testing.M) {
 
 func TestTheExampleRuns(t *testing.T) {
 	for want, args := range map[string][]string{
-		"Usage: keystile COMMAND":                                  {"--help"},
-		`"db2://ada:xxxxx@localhost/x": sql: unknown driver "db2"`: {"check", "--datasource", "db2://ada:hunter2@localhost/x"},
+		"Usage: keystile COMMAND": {"--help"},
+		`"db2://ada:xxxxx@localhost/x": sql: unknown driver "db2"`: {
+			"check", "--datasource", "db2://ada:hunter2@localhost/x",
+		},
 	} {
 		cmd := exec.Command(os.Args[0], args...)
 		cmd.Env = []string{"RUN_EXAMPLE=1"}

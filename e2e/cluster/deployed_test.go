@@ -42,7 +42,10 @@ func TestPostgreSQLAsItIsDeployed(t *testing.T) {
 	t.Run("five connections, without the setting", func(t *testing.T) { rush(t, serveOn(t, limitedRole("untold"))) })
 }
 
-var primaryFaults = map[string]func(*testenv.Server){"killed": (*testenv.Server).Stop, "silent": (*testenv.Server).Freeze}
+var primaryFaults = map[string]func(*testenv.Server){
+	"killed": (*testenv.Server).Stop,
+	"silent": (*testenv.Server).Freeze,
+}
 
 // failOver fails a Redis Cluster's primary under a node. The function that it returns promotes the replica.
 func failOver(t testing.TB, fault func(*testenv.Server)) (n node, p person, flags []string, promote func()) {

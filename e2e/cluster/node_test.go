@@ -94,7 +94,9 @@ func (p person) post(n node, path string, body object) (a answer) {
 	data, _ := json.Marshal(body)
 	request, _ := http.NewRequest(http.MethodPost, n.url+path, bytes.NewReader(data))
 	request.Header = http.Header{
-		"Content-Type": {"application/json"}, "Cookie": {"keystile=" + p.binding}, "Authorization": {"Bearer " + apiKey},
+		"Content-Type":  {"application/json"},
+		"Cookie":        {"keystile=" + p.binding},
+		"Authorization": {"Bearer " + apiKey},
 	}
 	response, err := client.Do(request)
 	if err != nil {

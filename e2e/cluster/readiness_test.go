@@ -3,6 +3,7 @@ package cluster
 import (
 	"net/http"
 	"os/exec"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -21,7 +22,8 @@ func TestReadinessFailsOnADiskThatTakesNoWrites(t *testing.T) {
 	}
 	// The node has a small disk that only it can see, and that goes with it.
 	disk := t.TempDir()
-	launch := append(private, "sh", "-c", `mount -t tmpfs -o size=1m disk "$0" && exec "$@"`, disk, proc.Extras(t))
+	const mountAndRun = `mount -t tmpfs -o size=1m disk "$0" && exec "$@"`
+	launch := slices.Concat(private, []string{"sh", "-c", mountAndRun, disk, proc.Extras(t)})
 	n := serveThrough(t, launch, "--data", disk)
 	onDisk := func(script string) {
 		command(t, "nsenter", "--target", strconv.Itoa(n.PID()), "--user", "--mount", "--preserve-credentials",

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"os/exec"
@@ -31,7 +32,7 @@ func (r *report) runGo(module string, args []string) {
 	events, sink := io.Pipe()
 	cmd.Dir, cmd.Stdout, cmd.Stderr = module, sink, sink
 	go func() { sink.CloseWithError(cmd.Run()) }()
-	if err := r.readEvents(events); err != io.EOF && r.failed == failedBefore { //nolint:errorlint // It is never wrapped.
+	if err := r.readEvents(events); !errors.Is(err, io.EOF) && r.failed == failedBefore {
 		fmt.Fprintln(r.out, "go test:", err)
 		r.add("the module in "+module, tally{failed: 1}, 0)
 	}

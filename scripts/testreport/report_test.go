@@ -44,7 +44,9 @@ func TestOnlyWhatWentWrongInGoIsShown(t *testing.T) {
 	got := reportOf(func(r *report) { r.runGo(module, []string{"-vet=off"}) })
 	for _, want := range []string{
 		"ok    m/good", "Skipped m/good.TestB: apt-get install it\n",
-		"FAIL  m/fails", "a wrong value", "FAIL  m/panics", "panic: in a goroutine", "FAIL  m/broken", "undefined: undeclared",
+		"FAIL  m/fails", "a wrong value",
+		"FAIL  m/panics", "panic: in a goroutine",
+		"FAIL  m/broken", "undefined: undeclared",
 	} {
 		assert.Contains(t, got, want)
 	}
@@ -62,7 +64,10 @@ func TestOnlyWhatWentWrongInTheSDKIsShown(t *testing.T) {
 			`test("a", () => console.log("chatter")); test("b", {skip: "install it"}, () => {})`,
 			`^ok .*\n\nSkipped sdk "b": install it\n1 passed, 0 failed, 1 skipped\n$`,
 		},
-		{`test("a", () => { throw new Error("a wrong value") })`, `(?s)a wrong value.*\n0 passed, 1 failed, 0 skipped\n$`},
+		{
+			`test("a", () => { throw new Error("a wrong value") })`,
+			`(?s)a wrong value.*\n0 passed, 1 failed, 0 skipped\n$`,
+		},
 		{`test(`, `(?s)SyntaxError.*\n0 passed, 1 failed, 0 skipped\n$`},
 	} {
 		root := folderWith(t, map[string]string{

@@ -24,7 +24,8 @@ func (c *checkup) checkRecord(r store.Record) {
 	}
 	// This is no fault, since a Go program may fill the store under a rule of its own.
 	if !foundByName(party, r.Owner) {
-		c.note(describe(r, "this build would not find its account by that name, whose key is "+reject.Quote(r.Owner.NameKey)))
+		key := reject.Quote(r.Owner.NameKey)
+		c.note(describe(r, "this build would not find its account by that name, whose key is "+key))
 	}
 }
 

@@ -27,7 +27,7 @@ Examples:
   keystile check --data keystile-data --repair`,
 	setup: func(flags *flag.FlagSet) runFunc {
 		where := declareLocation(flags)
-		repair := flags.Bool("repair", false, "rebuild what can be derived from the records; no passkey is changed or deleted")
+		repair := flags.Bool("repair", false, "rebuild what follows from the records; no passkey is changed")
 		return func(ctx context.Context, env Env, args []string) error {
 			if len(args) > 0 {
 				return errors.New("it takes only flags; name a folder with --data")
@@ -52,7 +52,8 @@ func check(ctx context.Context, env Env, where *location, repair bool) error {
 		return err
 	}
 	fmt.Fprintf(env.Stderr, "checking %s\n", found)
-	sound, err := checkup.Run(ctx, checkup.Config{Store: source.Credentials, Parties: parties, Repair: repair}, env.Stdout)
+	config := checkup.Config{Store: source.Credentials, Parties: parties, Repair: repair}
+	sound, err := checkup.Run(ctx, config, env.Stdout)
 	if err == nil && !sound {
 		return errFound
 	}

@@ -11,7 +11,9 @@ import (
 )
 
 func TestDDLPrintsADialectsStatementsForAShell(t *testing.T) {
-	for name, dialect := range map[string]sqlstore.Dialect{"PostgreSQL": sqlstore.PostgreSQL, "mariadb": sqlstore.MySQL, "db2": sqlstore.DB2} {
+	for name, dialect := range map[string]sqlstore.Dialect{
+		"PostgreSQL": sqlstore.PostgreSQL, "mariadb": sqlstore.MySQL, "db2": sqlstore.DB2,
+	} {
 		want, err := sqlstore.DDL(dialect)
 		require.NoError(t, err)
 		got := runCommand(t, nil, "", "ddl", name)

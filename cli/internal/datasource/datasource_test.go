@@ -54,7 +54,9 @@ func TestRefusalsNameTheFix(t *testing.T) {
 		_, err := Drivers{}.Open(t.Context(), location)
 		assert.ErrorContains(t, err, want)
 	}
-	for setting, want := range map[string]string{"rediss://cache": "extras/cmd/keystile", "disk": "give memory"} {
+	for setting, want := range map[string]string{
+		"rediss://cache": "extras/cmd/keystile", "disk": "give memory",
+	} {
 		_, err := Drivers{}.OpenState(t.Context(), setting, &Source{})
 		assert.ErrorContains(t, err, want)
 	}

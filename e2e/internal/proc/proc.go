@@ -61,7 +61,9 @@ func Released(t testing.TB) string {
 func Build(t testing.TB, importPath string) string {
 	t.Helper()
 	folder := filepath.FromSlash(strings.TrimPrefix(importPath, module))
-	return buildOnce(t, folder, func(program string) error { return compile(filepath.Join(Checkout(), folder), program) })
+	return buildOnce(t, folder, func(program string) error {
+		return compile(filepath.Join(Checkout(), folder), program)
+	})
 }
 
 // Checkout returns the project's root folder.
@@ -107,8 +109,8 @@ type Process struct{ *testenv.Process }
 func Start(t testing.TB, env []string, program string, args ...string) *Process {
 	t.Helper()
 	cmd := exec.Command(program, args...)
-	ours := slices.DeleteFunc(os.Environ(), func(variable string) bool { return strings.HasPrefix(variable, "KEYSTILE_") })
-	cmd.Env = append(ours, env...)
+	isSetting := func(variable string) bool { return strings.HasPrefix(variable, "KEYSTILE_") }
+	cmd.Env = append(slices.DeleteFunc(os.Environ(), isSetting), env...)
 	return &Process{testenv.Start(t, cmd)}
 }
 

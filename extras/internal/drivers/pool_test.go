@@ -47,7 +47,8 @@ func TestARoleWithFiveConnections(t *testing.T) {
 	t.Run("MariaDB", func(t *testing.T) {
 		server := testenv.MariaDB(t)
 		connect(t, server.URL).exec(t,
-			"GRANT ALL ON keystile.* TO app@'127.0.0.1' IDENTIFIED BY '"+testenv.Password+"' WITH MAX_USER_CONNECTIONS 5")
+			"GRANT ALL ON keystile.* TO app@'127.0.0.1' IDENTIFIED BY '"+testenv.Password+"' "+
+				"WITH MAX_USER_CONNECTIONS 5")
 		checkCrowd(t, strings.Replace(server.URL, "keystile:", "app:", 1))
 	})
 }
@@ -80,7 +81,7 @@ func (refusingConnector) Connect(context.Context) (driver.Conn, error) { return 
 func TestAPoolGetsItsSizeBack(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		db := openYieldingPool(refusingConnector{}, func(err error) bool { return errors.Is(err, errFull) })
-		defer db.Close()
+		defer func() { require.NoError(t, db.Close()) }()
 		db.SetMaxOpenConns(16)
 		for range 2 {
 			require.ErrorIs(t, db.Ping(), errFull)

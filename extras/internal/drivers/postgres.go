@@ -25,7 +25,8 @@ func openPostgres(url string) (*sql.DB, error) {
 	var hooks []stdlib.OptionOpenDB
 	if !strings.Contains(url, "default_query_exec_mode=") {
 		detector := new(poolerDetector)
-		hooks = append(hooks, stdlib.OptionBeforeConnect(detector.chooseMode), stdlib.OptionAfterConnect(detector.inspect))
+		hooks = append(hooks,
+			stdlib.OptionBeforeConnect(detector.chooseMode), stdlib.OptionAfterConnect(detector.inspect))
 	}
 	return openYieldingPool(stdlib.GetConnector(*config, hooks...), postgresIsFull), nil
 }

@@ -41,7 +41,8 @@ func TestAUsersOwnBuildServesFromDerby(t *testing.T) {
 		})
 
 		name := "ada on " + challenges
-		browser := testvectors.NewClient("http://"+addr+"/passkey/", &testvectors.Authenticator{Origin: origin, Key: ed448Key(t)})
+		key := &testvectors.Authenticator{Origin: origin, Key: ed448Key(t)}
+		browser := testvectors.NewClient("http://"+addr+"/passkey/", key)
 		_, err := browser.Register(t.Context(), ticket(t, addr, name))
 		require.NoError(t, err)
 		_, err = browser.Authenticate(t.Context(), "", name)

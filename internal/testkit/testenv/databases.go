@@ -63,7 +63,8 @@ func PgBouncer(t testing.TB, postgres *Server) *Server {
 // MariaDB starts MariaDB, with a collation that ignores case and accents. The URL's user has every right.
 func MariaDB(t testing.TB) *Server {
 	t.Helper()
-	install, server := Need(t, "mariadb-install-db", "mariadb-server"), needOffPath(t, "/usr/sbin/mariadbd", "mariadb-server")
+	install := Need(t, "mariadb-install-db", "mariadb-server")
+	server := needOffPath(t, "/usr/sbin/mariadbd", "mariadb-server")
 	s := newServer(t)
 	options := []string{
 		"--no-defaults", "--datadir=" + filepath.Join(s.dir, "data"), "--skip-name-resolve", "--innodb-log-file-size=16M",
