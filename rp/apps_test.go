@@ -49,6 +49,11 @@ func TestAppsAloneAreEnough(t *testing.T) {
 	assert.Equal(t, []string{origin}, s.Origins())
 }
 
+func TestWithoutAnAppleAppTheRPIDIsNoOrigin(t *testing.T) {
+	s := newSite(t, func(c *rp.Config) { c.RPID, c.Origins = "example.org", []string{"https://www.example.org"} })
+	assert.Equal(t, s.config.Origins, s.Origins())
+}
+
 func TestAWrongClientSettingNamesTheFix(t *testing.T) {
 	android := func(id string, fingerprints ...string) []rp.AndroidApp { return []rp.AndroidApp{{id, fingerprints}} }
 	for want, c := range map[string]rp.Config{

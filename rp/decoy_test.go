@@ -1,6 +1,8 @@
 package rp_test
 
 import (
+	"context"
+	"crypto/sha256"
 	"fmt"
 	"testing"
 
@@ -10,6 +12,7 @@ import (
 	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/rp"
+	"github.com/keystile/keystile/store"
 	"github.com/keystile/keystile/testvectors"
 )
 
@@ -115,4 +118,19 @@ func TestTheEventHasTheCauseThatTheClientIsNotTold(t *testing.T) {
 	b.newest().ID = s.requestOptions("nobody").AllowCredentials[0].ID
 	require.Error(t, errOf(b.signIn("")))
 	assert.Contains(t, s.log.String(), "the credential is a decoy")
+}
+
+type fixedSecret struct{ store.Credentials }
+
+func (fixedSecret) Secret(context.Context) ([]byte, error) { return make([]byte, 32), nil }
+
+// Decoys that changed with an upgrade would give themselves away, and nodes route secrets by their tag.
+func TestDecoysAndTagsAreThoseOfTheFirstRelease(t *testing.T) {
+	s := newSite(t, func(c *rp.Config) { c.Credentials = fixedSecret{c.Credentials} })
+	all := sha256.New()
+	for i := range 20 {
+		fmt.Fprint(all, s.requestOptions(fmt.Sprint("name", i)).AllowCredentials)
+	}
+	assert.Equal(t, "b85b18d034db14e5", fmt.Sprintf("%x", all.Sum(nil)[:8]))
+	assert.True(t, s.Issued("v6vDdDKV"))
 }

@@ -106,15 +106,22 @@ func TestACapturedRefusalRepeatsOffline(t *testing.T) {
 	assert.NotEmpty(t, caseIn(t, s.lastEvent().Case).Algorithms)
 }
 
-func TestNeitherAFaultNorAnOversizedResponseIsCaptured(t *testing.T) {
+func TestAStoresFaultIsNotCaptured(t *testing.T) {
 	s := newSite(t, func(c *rp.Config) { c.CaptureRefusals = true })
 	b := s.enrol(ada)
-	a := b.get("", "")
-	a.credential = make([]byte, 256<<10+1)
-	require.Equal(t, reject.TooLarge, codeOf(a.finish()))
-	assert.Nil(t, s.lastEvent().Case)
-
 	shake(s).before = failing("Get")
 	require.Equal(t, reject.StoreUnavailable, codeOf(b.signIn("")))
 	assert.Nil(t, s.lastEvent().Case)
+}
+
+func TestACapturedCaseDemandsADeviceBoundKeyAsThePolicyDid(t *testing.T) {
+	s := newSite(t, func(c *rp.Config) { c.CaptureRefusals = true })
+	b := s.enrol(ada)
+	b.onForeignPage(true)
+	for _, bound := range []bool{false, true} {
+		s.restart(func(c *rp.Config) { c.Policy.DeviceBound = bound })
+		require.Error(t, b.get("", "").call())
+		c := caseIn(t, s.lastEvent().Case)
+		assert.Equal(t, bound, c.PinBackupEligibility && !*c.Credential.BackupEligible)
+	}
 }

@@ -46,8 +46,8 @@ func TestAccountsWithEarlierKeysKeepTheirOwnNames(t *testing.T) {
 			assert.Equal(t, reject.NameTaken, codeOf(s.RegistrationTicket(ctx, rp.User{ID: "9", Name: name}, rp.RegistrationOptions{})))
 			assert.ErrorIs(t, s.RenameUser(ctx, rp.User{ID: "9", Name: name}), reject.NameTaken)
 			assert.Equal(t, name, b.result(b.signIn(name)).User.ID)
-			s.enrol(owner)
 			require.NoError(t, s.RenameUser(ctx, owner))
+			s.enrol(owner)
 			assert.Equal(t, owner, b.result(b.signIn(name)).User)
 		}
 		lone := browsers["ｌｏｎｅ"]

@@ -86,7 +86,7 @@ func (p *Party) checkNotRevoked(r store.Record) error {
 		return nil
 	}
 	return p.config.Policy.Revoked(attestation.Stored{
-		RPID: r.RPID, AAGUID: r.AAGUID, BackupEligible: r.BackupEligible == store.Yes, RegisteredAt: r.CreatedAt,
+		RPID: r.RPID, AAGUID: r.AAGUID, RegisteredAt: r.CreatedAt,
 		AttestationObject: r.Attestation.Object, ClientDataJSON: r.Attestation.ClientDataJSON,
 	}, time.Now())
 }

@@ -213,6 +213,17 @@ type catalogue struct {
 
 func (c *catalogue) Lookup(attestation.Query) (attestation.Model, error) { return c.model, c.err }
 
+// revokedLater lets the verifier's own look-up pass, as AllowUntrusted does a chain that a CRL revokes.
+type revokedLater struct{ asked bool }
+
+func (r *revokedLater) Lookup(attestation.Query) (model attestation.Model, err error) {
+	if r.asked {
+		model.Revoked = "REVOKED"
+	}
+	r.asked = true
+	return model, nil
+}
+
 func TestAModelThatWasRevokedSinceIsRefusedOnlyOnRequest(t *testing.T) {
 	metadata := &catalogue{model: attestation.Model{Name: "Key", Icon: "data:image/png;base64,"}}
 	s := newSite(t, func(c *rp.Config) { c.Policy = attestation.Policy{Metadata: metadata, AllowUntrusted: true} })
@@ -225,6 +236,9 @@ func TestAModelThatWasRevokedSinceIsRefusedOnlyOnRequest(t *testing.T) {
 	assert.Empty(t, codeOf(b.signIn("")))
 	s.restart(func(c *rp.Config) { c.RefuseRevoked = true })
 	assert.Equal(t, reject.AttestationUntrusted, codeOf(b.signIn("")))
+	s.restart(func(c *rp.Config) { c.Policy.Metadata = &revokedLater{} })
+	assert.Equal(t, reject.AttestationUntrusted, codeOf(s.browser().register(s.ticket(ada, rp.RegistrationOptions{}))))
+	s.restart(func(c *rp.Config) { c.Policy.Metadata = metadata })
 	*metadata = catalogue{err: errDown}
 	assert.Empty(t, codeOf(b.signIn("")), "an outage stops nobody")
 

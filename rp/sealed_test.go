@@ -80,6 +80,7 @@ func TestASealedCeremonyKeepsItsTerms(t *testing.T) {
 	}{
 		"in time":         {"", func(*site, *attempt) { time.Sleep(time.Minute - time.Millisecond) }},
 		"late":            {reject.CeremonyInvalid, func(*site, *attempt) { time.Sleep(time.Minute) }},
+		"late and wrong":  {reject.CeremonyInvalid, func(_ *site, a *attempt) { a.credential = nil; time.Sleep(time.Minute) }},
 		"another browser": {reject.BrowserMismatch, func(_ *site, a *attempt) { a.browser.Binding = rp.NewBinding() }},
 		"as registration": {reject.PurposeMismatch, func(_ *site, a *attempt) { a.finisher = (*rp.Party).FinishRegistration }},
 		"another handle":  {reject.ChallengeMismatch, func(_ *site, a *attempt) { a.handle = a.browser.get("", "").handle }},

@@ -168,3 +168,13 @@ func TestARefusalDropsNeitherAnIDInUseNorADecoy(t *testing.T) {
 		}
 	}
 }
+
+// duplicating says that every ID is in use, as a primary may while its standby lacks the record.
+type duplicating struct{ store.Credentials }
+
+func (duplicating) Insert(context.Context, store.Insertion) error { return store.ErrDuplicate }
+
+func TestAnIDThatTheStoreCallsADuplicateIsNeverDropped(t *testing.T) {
+	s := newSite(t, func(c *rp.Config) { c.Credentials = duplicating{c.Credentials} })
+	assert.Empty(t, dropped(s.browser().register(s.ticket(ada, rp.RegistrationOptions{}))))
+}

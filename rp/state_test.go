@@ -244,6 +244,7 @@ func TestStateOfAnotherReleaseIsReadOnlyIfItsVersionIsKnown(t *testing.T) {
 		{"a new version", func(v []byte) []byte { return append([]byte{3}, v[1:]...) }, reject.StoreUnavailable},
 		{"a new purpose", func(v []byte) []byte { return bytes.Replace(v, []byte("sign_in"), []byte("new"), 1) }, reject.PurposeMismatch},
 		{"a short header", func(v []byte) []byte { return v[:8] }, reject.StoreUnavailable},
+		{"an empty entry", func([]byte) []byte { return nil }, reject.StoreUnavailable},
 		{"a short body", func(v []byte) []byte { return v[:len(v)-1] }, reject.StoreUnavailable},
 	} {
 		s := newSite(t)
