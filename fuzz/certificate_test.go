@@ -3,6 +3,7 @@ package fuzz
 import (
 	"bytes"
 	"crypto/x509"
+	"crypto/x509/pkix"
 	"encoding/asn1"
 	"slices"
 	"strings"
@@ -41,7 +42,8 @@ func FuzzCertificate(f *testing.F) {
 		require.NotEmpty(t, ours.RawTBSCertificate)
 		require.True(t, bytes.Contains(data, ours.RawTBSCertificate) && bytes.Contains(data, ours.Signature),
 			"both are as they came")
-		if theirErr == nil {
+		unread := func(a pkix.AttributeTypeAndValue) bool { _, isText := a.Value.(string); return !isText }
+		if theirErr == nil && !slices.ContainsFunc(slices.Concat(theirs.Subject.Names, theirs.Issuer.Names), unread) {
 			require.Equal(t, meaning(theirs), meaning(ours))
 		}
 	})

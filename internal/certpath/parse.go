@@ -5,7 +5,9 @@ package certpath
 import (
 	"bytes"
 	"crypto/x509"
+	"crypto/x509/pkix"
 	"math/big"
+	"slices"
 
 	"golang.org/x/crypto/cryptobyte"
 	"golang.org/x/crypto/cryptobyte/asn1"
@@ -19,7 +21,7 @@ const MaxLength = 10
 // issuer's signature is checked over those.
 func Parse(der []byte) (*x509.Certificate, error) {
 	cert, err := x509.ParseCertificate(der)
-	if err == nil && endsInWholeBytes(der, cert.Signature) {
+	if err == nil && endsInWholeBytes(der, cert.Signature) && isText(&cert.Subject) && isText(&cert.Issuer) {
 		return cert, nil
 	}
 	tidied := Tidy(der)
@@ -36,6 +38,15 @@ func Parse(der []byte) (*x509.Certificate, error) {
 func endsInWholeBytes(der, signature []byte) bool {
 	before, found := bytes.CutSuffix(der, signature)
 	return found && bytes.HasSuffix(before, []byte{0})
+}
+
+// isText reports whether all of a name was read. From Go 1.27 on, crypto/x509 passes over a value
+// whose string type it does not know.
+func isText(name *pkix.Name) bool {
+	return !slices.ContainsFunc(name.Names, func(attribute pkix.AttributeTypeAndValue) bool {
+		_, read := attribute.Value.(string)
+		return !read
+	})
 }
 
 // serialNumber reads the number, with its sign, from a signed part that crypto/x509 has parsed.
