@@ -115,11 +115,13 @@ func TestValuesAreBounded(t *testing.T) {
 
 func TestNoCutLineIsReadMoreThanTwice(t *testing.T) {
 	padding := strings.Repeat("x", 1000)
-	for cut, count := range map[string]int{`{"a":`: 3000, ` {"a":[1,`: 3000, `{"a":"` + padding + `","b":`: maxValue/len(padding) + 10} {
+	for _, cut := range []string{`{"a":`, ` {"a":[1,`, `{"a":"` + padding + `","b":`} {
+		const count = maxValue/1000 + 10
 		text := strings.Repeat(cut+"\n", count) + "{}"
 		var last Value
 		items, scanned := 0, 0
-		for value := range Values(strings.NewReader(text)) {
+		for value, err := range Values(strings.NewReader(text)) {
+			require.Equal(t, items < count, err != nil)
 			last, items, scanned = value, items+1, scanned+len(value.JSON)
 		}
 		assert.Equal(t, count+1, items, "each line is named")

@@ -127,7 +127,8 @@ func (s *scanner) value(stops string) (Value, error) {
 	for !f.closed() && s.more() && !f.endsBefore(s.peek(), stops) {
 		// Lines that are each cut before a value nest without end. Where that is likely, the layout
 		// says where a value ends, so that no line is read more than twice or lost in one too large.
-		if doubtful := v.Line <= s.swallowedTo || f.size > maxValue/2; doubtful && s.line > v.Line && s.atOutdent(indent) {
+		doubtful := v.Line <= s.swallowedTo || f.size > maxValue/2
+		if doubtful && s.line > v.Line && s.atOutdent(indent) {
 			break
 		}
 		c := s.next()

@@ -160,7 +160,8 @@ func (f *file) checkRow(r *row) error {
 	if err := f.checkColumns(r); err != nil {
 		return err
 	}
-	if untold := slices.DeleteFunc(slices.Clone(r.unused), func(name string) bool { return !f.isNews("column " + name) }); len(untold) > 0 {
+	untold := slices.DeleteFunc(slices.Clone(r.unused), func(name string) bool { return !f.isNews("column " + name) })
+	if len(untold) > 0 {
 		fmt.Fprintf(f.Log, "%s: columns not used: %s\n", f.name, quoteAll(untold))
 	}
 	return nil

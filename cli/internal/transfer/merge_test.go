@@ -3,6 +3,8 @@ package transfer
 import (
 	"context"
 	"errors"
+	"fmt"
+	"io"
 	"slices"
 	"strconv"
 	"strings"
@@ -190,4 +192,34 @@ func TestABatchThatFailsStopsTheImport(t *testing.T) {
 	im := Importer{To: to, Log: new(strings.Builder)}
 	assert.ErrorContains(t, im.Read(t.Context(), "in", strings.NewReader(lines(t, records...))), "stopped at line 10 of in")
 	assert.Equal(t, Counts{Failed: maxFaults}, im.Counts)
+}
+
+// discarding takes every batch, and so leaves the importer's own work to be measured.
+type discarding struct{ store.Credentials }
+
+func (discarding) Related(context.Context, []store.Record) ([]store.Record, error) { return nil, nil }
+
+func (discarding) InsertBatch(_ context.Context, batch []store.Insertion) []error {
+	return make([]error, len(batch))
+}
+
+func BenchmarkImportABatch(b *testing.B) {
+	var exported, csv strings.Builder
+	csv.WriteString("userId,name,credentialId,publicKey,counter,createdAt\n")
+	key := newKey(b)
+	for i := range batchSize {
+		r := newRecord(key, "user"+strconv.Itoa(i), string(someHandle)+strconv.Itoa(i))
+		exported.WriteString(lines(b, r))
+		fmt.Fprintf(&csv, "%d,%s,%s,%s,5,2026-01-31 09:30:00+00\n", i, r.Owner.Name, toURL(r.ID), toStd(key))
+	}
+	for name, text := range map[string]string{"export": exported.String(), "CSV": csv.String()} {
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				im := Importer{To: discarding{}, Log: io.Discard, RPID: rpID}
+				require.NoError(b, im.Read(b.Context(), "in", strings.NewReader(text)))
+				require.Equal(b, batchSize, im.Imported)
+			}
+		})
+	}
 }

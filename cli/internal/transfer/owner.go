@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"encoding/json"
 	"regexp"
 	"strings"
 	"unicode"
@@ -81,7 +82,7 @@ func (r *row) userID(isHandle bool) string {
 		if isHandle && r.looksEncoded(id) {
 			r.note(`a "userId" looks like bytes in base64 or hex, and is read as text; for bytes, name it "userHandle"`)
 		}
-	case isNullWord(id), !f.Quoted && strings.ContainsAny(id[:min(len(id), 1)], "[{") && strings.ContainsAny(id, ",:"):
+	case isNullWord(id), isJSONStructure(id):
 		r.refuse(colUserID, "is no user's ID: give it as text, or as bytes in a column userHandle")
 	case id != strings.TrimSpace(id) || strings.ContainsFunc(id, unicode.IsControl):
 		r.refuse(colUserID, "has padding or raw bytes: trim it, or give it as hex with 0x in a column userHandle")
@@ -92,16 +93,19 @@ func (r *row) userID(isHandle bool) string {
 	return id
 }
 
+func isJSONStructure(text string) bool { return strings.IndexAny(text, "[{") == 0 && json.Valid([]byte(text)) }
+
 // looksEncoded reports an ID with the form that handles have in base64 or hex. The IDs that
 // applications make have other lengths or letters.
 func (r *row) looksEncoded(id string) bool {
-	if digits, marked := cutHexMark(id); marked {
+	if digits, marked := cutHexMark(id); marked || id == "" {
 		return digits != ""
 	}
 	if spellingOf(id) == bareHex {
 		// It is a number, or text such as a UUID without its hyphens, unless the key is in the same hex.
 		inKeysHex := r.keySpelling == bareHex && isHex(id+r.value(colPublicKey))
-		return inKeysHex && len(id) >= 16 && (len(id) >= 32 || id[0] == '0' || !only(id, "0123456789")) || len(id) == 64
+		isNumber := len(id) < 32 && id[0] != '0' && only(id, "0123456789")
+		return inKeysHex && len(id) >= 16 && !isNumber || len(id) == 64
 	}
 	decoded, err := inBase64.decode(id)
 	switch {

@@ -175,7 +175,8 @@ func spells(text string, id []byte) bool {
 
 func (r *row) credentialID() []byte {
 	id := r.identifier(colCredentialID)
-	if stated := r.fields[colCredentialID].spelling; !r.native && stated != inBase64 && stated != asText && looksLikeBase64(string(id)) {
+	stated := r.fields[colCredentialID].spelling
+	if !r.native && stated != inBase64 && stated != asText && looksLikeBase64(string(id)) {
 		r.refuse(colCredentialID, "is encoded twice, for its bytes are base64 themselves: dump the column as it is stored or, "+
 			"if the ID is that text, name it credentialIdText")
 	}
@@ -185,7 +186,7 @@ func (r *row) credentialID() []byte {
 // registration returns the authenticator data of a C2SP record or an attestation object, and the
 // column that has it. Under a wrong RP ID the import would succeed, and nobody could sign in.
 func (r *row) registration(record *store.Record) (data authdata.Data, from column) {
-	// holdsHash is all of an object that cannot be parsed: it is kept for an audit, and needed for nothing.
+	// An object that cannot be parsed is only kept for an audit, so it need only hold the hash somewhere.
 	var holdsHash []byte
 	if text := r.value(colRecord); text != "" {
 		var transports []string
@@ -202,7 +203,8 @@ func (r *row) registration(record *store.Record) (data authdata.Data, from colum
 			from, holdsHash = colObject, data.RPIDHash
 		}
 	}
-	if hash := sha256.Sum256([]byte(record.RPID)); len(holdsHash) > 0 && record.AppID == "" && !bytes.Contains(holdsHash, hash[:]) {
+	hash := sha256.Sum256([]byte(record.RPID))
+	if len(holdsHash) > 0 && record.AppID == "" && !bytes.Contains(holdsHash, hash[:]) {
 		r.fail(cmp.Or(from, colObject), "it was registered under another RP ID than %s: give the old system's", reject.Quote(record.RPID))
 	}
 	return data, from

@@ -1,9 +1,7 @@
 package transfer
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"strings"
@@ -11,6 +9,7 @@ import (
 
 	"github.com/keystile/keystile/cli/internal/transfer/table"
 	"github.com/keystile/keystile/internal/textfile"
+	"github.com/keystile/keystile/internal/wire/jsonr"
 	"github.com/keystile/keystile/reject"
 )
 
@@ -26,29 +25,22 @@ func newField(name string, cell table.Cell) field {
 	return field{name: name, heading: headings[plainName(name)], Cell: cell}
 }
 
-// membersOf returns a JSON object's members in order, repeated ones too.
 func membersOf(object []byte) (members []field, err error) {
-	decoder := json.NewDecoder(bytes.NewReader(object))
-	if open, _ := decoder.Token(); open != json.Delim('{') || !json.Valid(object) {
+	r := jsonr.NewReader(object)
+	if r.Peek() != jsonr.Object {
 		return nil, errors.New("it is not a JSON object")
 	}
-	for decoder.More() {
-		var raw json.RawMessage
-		name, err := decoder.Token()
-		if err == nil {
-			err = decoder.Decode(&raw)
+	for name := range r.Object {
+		cell := table.Cell{Quoted: r.Peek() == jsonr.String, Null: r.Peek() == jsonr.Null}
+		if cell.Quoted {
+			cell.Text = string(r.Text())
+		} else {
+			cell.Text = string(r.Raw())
 		}
-		cell := table.Cell{Text: string(raw), Null: string(raw) == "null"}
-		if err == nil && raw[0] == '"' {
-			cell.Quoted, cell.Text = true, cell.Text[1:len(raw)-1]
-			if strings.Contains(cell.Text, `\`) {
-				err = json.Unmarshal(raw, &cell.Text)
-			}
-		}
-		if err != nil {
-			return nil, err
-		}
-		members = append(members, newField(name.(string), cell))
+		members = append(members, newField(string(name), cell))
+	}
+	if err := r.End(); err != nil {
+		return nil, fmt.Errorf("its JSON cannot be read: %w", err)
 	}
 	return members, nil
 }

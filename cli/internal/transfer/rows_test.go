@@ -64,7 +64,7 @@ func plainRecord(key []byte) store.Record {
 
 func TestEachSpellingIsRead(t *testing.T) {
 	key, noon := newKey(t), time.Date(2026, 1, 31, 12, 0, 0, 0, time.UTC)
-	numbers := strings.ReplaceAll(fmt.Sprint(someID), " ", ",")
+	numbers := strings.ReplaceAll(fmt.Sprintf("%d", someID), " ", ",")
 	check := func(changes cells, change func(*store.Record)) {
 		t.Helper()
 		want := plainRecord(key)

@@ -31,7 +31,7 @@ func newRecord(key []byte, user, id string) store.Record {
 	return store.Record{RPID: rpID, ID: []byte(id), Owner: store.Account{ID: user, Name: user, NameKey: user}, PublicKey: key, SignCount: 5}
 }
 
-func lines(t *testing.T, records ...store.Record) string {
+func lines(t testing.TB, records ...store.Record) string {
 	var text strings.Builder
 	for _, r := range records {
 		require.NoError(t, json.NewEncoder(&text).Encode(r))
@@ -135,6 +135,7 @@ func TestABadLineIsNamedAndTheRestImported(t *testing.T) {
 		"newer keystile":           strings.Replace(good, `"version":1`, `"version":2`, 1),
 		"is not a domain":          strings.Replace(good, rpID, "https://"+rpID, 1),
 		"could be hex or base64":   strings.Replace(good, `"ZQ"`, `"`+strings.Repeat("0a", 16)+`"`, 1),
+		`"name"`:                   strings.Replace(good, `"name"`, `"name":"Work key","name"`, 1),
 		"both give signCount":      strings.Replace(good, `"signCount"`, `"sign_count":9,"signCount"`, 1),
 		"save the file as UTF-8":   strings.Replace(good, "eve", "\xe8ve", 1),
 		"line 3":                   good[:40] + "\n",
