@@ -31,7 +31,8 @@ func awkwardRecords(t *testing.T) (records []store.Record) {
 		{`CORP\tom`, "two\nlines", 57, cose.RS256},
 		{"Null", "", 64, cose.EdDSA},
 	} {
-		_, credential, err := (&testvectors.Authenticator{Algorithm: c.algorithm}).Register(rpID, []byte("challenge"), []byte("user"))
+		_, credential, err := (&testvectors.Authenticator{Algorithm: c.algorithm}).Register(rpID, []byte("challenge"),
+			[]byte("user"))
 		require.NoError(t, err)
 		records = append(records, store.Record{
 			RPID:      rpID,
@@ -59,7 +60,8 @@ func inserts(records []store.Record, bytesFormat, textFormat string) string {
 	var script strings.Builder
 	for _, r := range records {
 		fmt.Fprintf(&script, "INSERT INTO p VALUES (%s, %s, %s, %s, %s, %d, %s, '2026-01-31 09:30:00', %s);\n",
-			r.Owner.ID, literal(textFormat, r.Owner.Name), literal(textFormat, r.Label), literal(bytesFormat, string(r.ID)),
+			r.Owner.ID, literal(textFormat, r.Owner.Name), literal(textFormat, r.Label),
+			literal(bytesFormat, string(r.ID)),
 			literal(bytesFormat, string(r.Handle)), r.SignCount, []string{"NULL", "false", "true"}[r.BackedUp],
 			literal(bytesFormat, string(r.PublicKey)))
 	}
@@ -81,7 +83,8 @@ func checkDumps(t *testing.T, want []store.Record, client []string, dumps ...[]s
 		run(t, dump, proc.Extras(t), "import", "--data", data, "--rp-id", rpID)
 		exported, _ := run(t, "", proc.Extras(t), "export", "--data", data)
 		var got []store.Record
-		require.NoError(t, json.Unmarshal([]byte("["+strings.ReplaceAll(strings.TrimSpace(exported), "\n", ",")+"]"), &got))
+		require.NoError(t, json.Unmarshal([]byte("["+strings.ReplaceAll(strings.TrimSpace(exported), "\n", ",")+"]"),
+			&got))
 		assert.ElementsMatch(t, want, got, "%q gives\n%s", args, dump)
 	}
 }
@@ -90,10 +93,12 @@ func TestDumpsOfPSQL(t *testing.T) {
 	want := awkwardRecords(t)
 	client := []string{testenv.Need(t, "psql", "postgresql-client"), "--no-psqlrc", "--set=ON_ERROR_STOP=1",
 		testenv.Postgres(t).URL + "&client_encoding=UTF8"}
-	run(t, `CREATE TABLE p (user_id int, name text, label text, credential_id bytea, passkey_handle bytea, sign_count bigint,
-		backed_up boolean, created_at timestamp, public_key bytea);`+
+	run(t, `CREATE TABLE p (user_id int, name text, label text, credential_id bytea, passkey_handle bytea,
+		sign_count bigint, backed_up boolean, created_at timestamp, public_key bytea);`+
 		inserts(want, `'\x%x'`, `convert_from('\x%x', 'UTF8')`), client[0], client[1:]...)
-	for _, query := range []string{selectWith("%s"), selectWith("encode(%s, 'base64')"), selectWith("encode(%s, 'hex')")} {
+	for _, query := range []string{
+		selectWith("%s"), selectWith("encode(%s, 'base64')"), selectWith("encode(%s, 'hex')"),
+	} {
 		checkDumps(t, want, client,
 			[]string{"-c", query},
 			[]string{"-A", "-c", query},
@@ -110,7 +115,8 @@ func TestDumpsOfMySQL(t *testing.T) {
 	want := awkwardRecords(t)
 	host, port, err := net.SplitHostPort(testenv.MariaDB(t).Addr)
 	require.NoError(t, err)
-	client := []string{testenv.Need(t, "mariadb", "mariadb-client"), "--no-defaults", "--host=" + host, "--port=" + port,
+	client := []string{testenv.Need(t, "mariadb", "mariadb-client"), "--no-defaults", "--host=" + host, "--port=" +
+		port,
 		"--user=keystile", "--password=" + testenv.Password, "--default-character-set=utf8mb4", "--batch", "keystile"}
 	run(t, `CREATE TABLE p (user_id int, name text, label text, credential_id blob, passkey_handle varbinary(64),
 		sign_count int unsigned, backed_up bit(1), created_at datetime(3), public_key blob) CHARSET utf8mb4;`+
@@ -125,10 +131,13 @@ func TestDumpsOfMySQL(t *testing.T) {
 func TestDumpsOfSQLite(t *testing.T) {
 	want := awkwardRecords(t)
 	client := []string{testenv.Need(t, "sqlite3", "sqlite3"), "-header", filepath.Join(t.TempDir(), "app.db")}
-	run(t, "CREATE TABLE p (user_id, name, label, credential_id, passkey_handle, sign_count, backed_up, created_at, public_key);"+
+	run(t, "CREATE TABLE p (user_id, name, label, credential_id, passkey_handle, sign_count, backed_up, "+
+		"created_at, public_key);"+
 		inserts(want, `x'%x'`, `CAST(x'%x' AS text)`), client[0], client[1:]...)
 	unnamed := strings.NewReplacer(" AS credential_id", "", " AS passkey_handle", "", " AS public_key", "")
-	for _, query := range []string{unnamed.Replace(selectWith("hex(%s)")), selectWith("hex(%s)"), selectWith("quote(%s)")} {
+	for _, query := range []string{
+		unnamed.Replace(selectWith("hex(%s)")), selectWith("hex(%s)"), selectWith("quote(%s)"),
+	} {
 		checkDumps(t, want, client, []string{query}, []string{"-csv", query}, []string{"-json", query})
 	}
 }

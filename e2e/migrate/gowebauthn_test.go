@@ -37,7 +37,8 @@ func registerThroughGoWebAuthn(t *testing.T) ([]*user, []holder) {
 	require.NoError(t, err)
 	holders := newHolders()
 	holders[2].device.Format = testvectors.Self
-	users := []*user{{handle: []byte("42"), name: holders[0].name}, {handle: bytes.Repeat([]byte{0xff, 0}, 32), name: holders[2].name}}
+	users := []*user{{handle: []byte("42"), name: holders[0].name},
+		{handle: bytes.Repeat([]byte{0xff, 0}, 32), name: holders[2].name}}
 	for i, h := range holders {
 		u := users[i/2]
 		creation, session, err := peer.BeginRegistration(u)

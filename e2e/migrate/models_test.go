@@ -31,46 +31,60 @@ func TestRecipesWorkOnModelsOfTheirSystems(t *testing.T) {
 		tables  string
 	}{
 		{"Auth.js", random, `CREATE TABLE "User" AS SELECT '$UUID' id, '$NAME' email;
-			CREATE TABLE "Authenticator" AS SELECT '$UUID' "userId", '$ID_STD' "credentialID", '$KEY_STD' "credentialPublicKey",
+			CREATE TABLE "Authenticator" AS SELECT '$UUID' "userId", '$ID_STD' "credentialID",
+				'$KEY_STD' "credentialPublicKey",
 				0 counter, 'singleDevice' "credentialDeviceType", false "credentialBackedUp", 'usb,nfc' transports`},
 		{"Keycloak", []byte(id.String()), `CREATE TABLE realm AS SELECT 'r' id, 'example' AS name;
 			CREATE TABLE user_entity AS SELECT '$UUID' id, '$NAME' username, 'r' realm_id, true enabled;
 			CREATE TABLE credential AS SELECT '$UUID' user_id, 'webauthn-passwordless' AS type, 'Key' user_label,
 				1769860800000 created_date,
-				'{"credentialId":"$ID_STD","credentialPublicKey":"$KEY_URL","counter":0,"aaguid":"$UUID","transports":[]}' credential_data`},
-		{"Supabase Auth", []byte(id.String()), `CREATE SCHEMA auth; CREATE TABLE auth.users AS SELECT uuid '$UUID' id, '$NAME' email;
+				'{"credentialId":"$ID_STD","credentialPublicKey":"$KEY_URL","counter":0,
+					"aaguid":"$UUID","transports":[]}' credential_data`},
+		{"Supabase Auth", []byte(id.String()),
+			`CREATE SCHEMA auth; CREATE TABLE auth.users AS SELECT uuid '$UUID' id, '$NAME' email;
 			CREATE TABLE auth.webauthn_credentials AS SELECT uuid '$UUID' user_id, bytea '\x$ID_HEX' credential_id,
-				bytea '\x$KEY_HEX' public_key, 0 sign_count, true backup_eligible, true backed_up, jsonb '["usb", "nfc"]' transports,
+				bytea '\x$KEY_HEX' public_key, 0 sign_count, true backup_eligible, true backed_up, jsonb '["usb",
+					"nfc"]' transports,
 				uuid '$UUID' aaguid, '' friendly_name, now() created_at`},
 		{"Hanko", id[:], `CREATE TABLE emails AS SELECT 1 id, '$NAME' address;
 			CREATE TABLE primary_emails AS SELECT 1 email_id, uuid '$UUID' user_id;
 			CREATE TABLE webauthn_credential_user_handles (id uuid, handle varchar);
-			CREATE TABLE webauthn_credentials AS SELECT uuid '$UUID' user_id, '$ID_URL' id, '$KEY_URL' public_key, 0 sign_count,
+			CREATE TABLE webauthn_credentials AS SELECT uuid '$UUID' user_id, '$ID_URL' id, '$KEY_URL' public_key,
+				0 sign_count,
 				NULL::uuid user_handle_id, true backup_eligible, false backup_state, uuid '$UUID' aaguid, NULL AS name,
 				localtimestamp created_at, false mfa_only`},
-		{"Spring Security", random[:32], `CREATE TABLE user_entities AS SELECT '$HANDLE_URL' id, '$NAME' AS name, 'Ada' display_name;
+		{"Spring Security", random[:32], `
+			CREATE TABLE user_entities AS SELECT '$HANDLE_URL' id, '$NAME' AS name, 'Ada' display_name;
 			CREATE TABLE user_credentials AS SELECT '$HANDLE_URL' user_entity_user_id, '$ID_URL' credential_id,
-				bytea '\x$KEY_HEX' public_key, 0 signature_count, true uv_initialized, false backup_eligible, false backup_state,
+				bytea '\x$KEY_HEX' public_key, 0 signature_count, true uv_initialized, false backup_eligible,
+					false backup_state,
 				'usb' authenticator_transports, 'Key' AS label, localtimestamp created, localtimestamp last_used`},
-		{"django-allauth", strconv.AppendInt(nil, number, 36), `CREATE TABLE auth_user AS SELECT $NUMBER id, '$NAME' username, true is_active;
-			CREATE TABLE mfa_authenticator AS SELECT $NUMBER user_id, 'webauthn' AS type, now() created_at, NULL last_used_at,
+		{"django-allauth", strconv.AppendInt(nil, number, 36),
+			`CREATE TABLE auth_user AS SELECT $NUMBER id, '$NAME' username, true is_active;
+			CREATE TABLE mfa_authenticator AS SELECT $NUMBER user_id, 'webauthn' AS type, now() created_at,
+				NULL last_used_at,
 				jsonb '{"name": "Key", "credential": $RESPONSE}' AS data`},
 		{"Gitea and Forgejo", varint, `CREATE TABLE "user" AS SELECT $NUMBER id, '$NAME' AS name;
 			CREATE TABLE webauthn_credential AS SELECT $NUMBER::bigint user_id, bytea '\x$ID_HEX' credential_id,
 				bytea '\x$KEY_HEX' public_key, 0 sign_count, 'Key' AS name, 1769860800 created_unix`},
-		{"webauthn-ruby", random, `CREATE TABLE users AS SELECT $NUMBER id, '$NAME' email, '$HANDLE_URL' webauthn_user_handle;
-			CREATE TABLE webauthn_credentials AS SELECT $NUMBER user_id, '$ID_URL' webauthn_id, '$KEY_URL' public_key, 0 sign_count`},
+		{"webauthn-ruby", random, `
+			CREATE TABLE users AS SELECT $NUMBER id, '$NAME' email, '$HANDLE_URL' webauthn_user_handle;
+			CREATE TABLE webauthn_credentials AS SELECT $NUMBER user_id, '$ID_URL' webauthn_id, '$KEY_URL' public_key,
+				0 sign_count`},
 	} {
 		t.Run(system.heading, func(t *testing.T) {
 			h := holder{"ada@example.org", new(testvectors.Authenticator)}
 			response, c, err := h.device.Register(rpID, []byte("challenge"), system.handle)
 			require.NoError(t, err)
-			values := []string{"$NAME", h.name, "$UUID", id.String(), "$NUMBER", strconv.Itoa(number), "$RESPONSE", string(response)}
+			values := []string{"$NAME", h.name, "$UUID", id.String(), "$NUMBER", strconv.Itoa(number), "$RESPONSE",
+				string(response)}
 			for name, value := range map[string][]byte{"$ID": c.ID, "$KEY": c.PublicKey, "$HANDLE": system.handle} {
-				values = append(values, name+"_HEX", hex.EncodeToString(value), name+"_STD", base64.StdEncoding.EncodeToString(value),
+				values = append(values, name+"_HEX", hex.EncodeToString(value), name+"_STD",
+					base64.StdEncoding.EncodeToString(value),
 					name+"_URL", base64.RawURLEncoding.EncodeToString(value))
 			}
-			script := "DROP SCHEMA public CASCADE; CREATE SCHEMA public;" + strings.NewReplacer(values...).Replace(system.tables)
+			script := "DROP SCHEMA public CASCADE; CREATE SCHEMA public;" +
+				strings.NewReplacer(values...).Replace(system.tables)
 			run(t, script, psql, "--set=ON_ERROR_STOP=1", server.URL)
 
 			data, report := runRecipe(t, system.heading, t.TempDir(), "OLD_DATABASE="+server.URL)

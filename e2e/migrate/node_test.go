@@ -55,7 +55,8 @@ func TestPasskeysOfJavaScriptSystemsSignInAfterImport(t *testing.T) {
 			registerThroughNode(t, system.script, dir, holders)
 			data, report := runRecipe(t, system.heading, dir)
 			assert.NotContains(t, report, "not used")
-			assert.Contains(t, report, "2 accounts, 3 passkeys\nRP IDs: 3 example.org\nalgorithms: 1 ES256, 1 EdDSA, 1 RS256\n"+system.handles)
+			assert.Contains(t, report, "2 accounts, 3 passkeys\nRP IDs: 3 example.org\nalgorithms: "+
+				"1 ES256, 1 EdDSA, 1 RS256\n"+system.handles)
 			party := requireSignIns(t, data, holders)
 
 			_, report = runRecipe(t, system.heading, dir)

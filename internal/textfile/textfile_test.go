@@ -25,11 +25,14 @@ func inUTF16(order binary.AppendByteOrder, text string) string {
 func TestDecode(t *testing.T) {
 	for _, text := range []string{"", "1", "{\"name\": \"Zoë 🔑\"}\r\n", strings.Repeat("a🔑", 5000)} {
 		for _, mark := range []string{"", byteOrderMark} {
-			for _, saved := range []string{mark + text, inUTF16(binary.LittleEndian, mark+text), inUTF16(binary.BigEndian, mark+text)} {
+			for _, saved := range []string{
+				mark + text, inUTF16(binary.LittleEndian, mark+text), inUTF16(binary.BigEndian, mark+text),
+			} {
 				got, err := Decode([]byte(saved))
 				require.NoError(t, err)
 				assert.Equal(t, text, string(got))
-				assert.NoError(t, iotest.TestReader(NewReader(iotest.OneByteReader(strings.NewReader(saved))), []byte(text)))
+				assert.NoError(t, iotest.TestReader(NewReader(iotest.OneByteReader(strings.NewReader(saved))),
+					[]byte(text)))
 			}
 		}
 	}
@@ -94,14 +97,17 @@ func TestValues(t *testing.T) {
 		assert.Equal(t, row.want, outline(iotest.OneByteReader(strings.NewReader(row.text))), row.rule)
 		if !strings.Contains(row.rule, "UTF-16") && !strings.Contains(row.text, "\r") {
 			for _, end := range []string{"\r", "\r\n"} {
-				assert.Equal(t, row.want, outline(strings.NewReader(strings.ReplaceAll(row.text, "\n", end))), "%s, with %q", row.rule, end)
+				assert.Equal(t, row.want, outline(strings.NewReader(strings.ReplaceAll(row.text, "\n", end))),
+					"%s, with %q", row.rule, end)
 			}
 		}
 	}
 }
 
 func TestValuesAreBounded(t *testing.T) {
-	for _, big := range []string{`"` + strings.Repeat("a", maxValue) + `"`, strings.Repeat("[", maxDepth) + strings.Repeat("]", maxDepth)} {
+	for _, big := range []string{
+		`"` + strings.Repeat("a", maxValue) + `"`, strings.Repeat("[", maxDepth) + strings.Repeat("]", maxDepth),
+	} {
 		var values []Value
 		var errs []error
 		for value, err := range Values(strings.NewReader(`{"a":` + big + "}\n{}")) {

@@ -33,7 +33,8 @@ func filledStore(t *testing.T) string {
 
 func TestExportAndImportMoveAStore(t *testing.T) {
 	from, to, file := filledStore(t), filepath.Join(t.TempDir(), "new"), filepath.Join(t.TempDir(), "passkeys.jsonl")
-	assert.Equal(t, commandRun{0, "", "exporting from " + from + "\n3 exported\n"}, runCommand(t, nil, "", "export", "--data", from, file))
+	assert.Equal(t, commandRun{0, "", "exporting from " + from + "\n3 exported\n"},
+		runCommand(t, nil, "", "export", "--data", from, file))
 	saved, err := os.ReadFile(file)
 	require.NoError(t, err)
 
@@ -63,7 +64,8 @@ func TestADryRunReportsTheSameAndMakesNoStore(t *testing.T) {
 
 func TestTransferExitsWith1AfterDoingTheRest(t *testing.T) {
 	dir := filledStore(t)
-	got := runCommand(t, nil, "{}\n"+runCommand(t, nil, "", "export", "--data", dir).stdout, "import", "--data", t.TempDir())
+	got := runCommand(t, nil, "{}\n"+runCommand(t, nil, "", "export", "--data", dir).stdout, "import", "--data",
+		t.TempDir())
 	assert.Equal(t, 1, got.status)
 	assert.Contains(t, got.stderr, "standard input: line 1: ")
 	assert.Contains(t, got.stderr, "3 imported")

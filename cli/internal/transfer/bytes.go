@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"regexp"
 	"strconv"
 	"strings"
@@ -115,6 +116,9 @@ var (
 	base32Pattern = regexp.MustCompile(`^([0-9A-V]{26,}|[A-Z2-7]{26,})=*$`)
 )
 
+// zeroBytes is the base64 of the zeros that fill up a handle made from a number.
+const zeroBytes = "AAAAAAAA"
+
 // identifier returns a credential ID or a handle. Any bytes can be one, so a wrong reading would
 // show only at sign-in. Text that base64 gives by a rare chance is therefore not read as base64.
 func (r *row) identifier(c column) []byte {
@@ -127,13 +131,13 @@ func (r *row) identifier(c column) []byte {
 		case s == markedHex, s == asNumbers, s == bareHex && r.keySpelling == bareHex:
 			return s.decode(text)
 		case r.looksLikeHex(c, text):
-			return nil, errors.New("could be hex or base64: name the column " + string(c) + "Hex or " + string(c) + "Base64")
+			return nil, fmt.Errorf("could be hex or base64: name the column %sHex or %sBase64", c, c)
 		case uuidPattern.MatchString(text), !r.native && only(text, "0123456789"):
-			return nil, errors.New("is a number or a UUID, which does not say what its bytes are: give them as hex with 0x or, " +
-				"if they are this very text, name the column " + string(c) + "Text")
-		case base32Pattern.MatchString(text) && strings.ContainsAny(text, "0123456789"):
-			return nil, errors.New("looks like base32: convert it to hex with 0x or, if it is base64, name the column " +
-				string(c) + "Base64")
+			return nil, fmt.Errorf("is a number or a UUID, which does not say what its bytes are: "+
+				"give them as hex with 0x or, if they are this very text, name the column %sText", c)
+		case base32Pattern.MatchString(text) && !strings.Contains(text, zeroBytes):
+			return nil, fmt.Errorf("looks like base32: convert it to hex with 0x or, if it is base64, "+
+				"name the column %sBase64", c)
 		}
 		return inBase64.decode(text)
 	})
@@ -142,8 +146,8 @@ func (r *row) identifier(c column) []byte {
 func (r *row) looksLikeHex(c column, text string) bool {
 	least := 8
 	if r.native {
-		// Only as base64 do these have the 16 bytes that a credential ID must. Zero bytes are A's.
-		if c == colCredentialID && 22 <= len(text) && len(text) < 32 || strings.Contains(text, "AAAAAAAA") {
+		// Only as base64 do these have the 16 bytes that a credential ID must.
+		if c == colCredentialID && 22 <= len(text) && len(text) < 32 || strings.Contains(text, zeroBytes) {
 			return false
 		}
 		least = 16

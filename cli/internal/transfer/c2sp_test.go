@@ -47,7 +47,8 @@ func TestARegistrationGivesWhatTheColumnsLack(t *testing.T) {
 
 	later := want
 	later.SignCount, later.BackedUp, later.Transports = 9, store.No, []string{"hybrid", "internal"}
-	got, _ = read(cells{"record": "$webauthn$v=1$a=b,transports=hybrid+internal$" + payload, "signCount": "9", "backedUp": "f"})
+	got, _ = read(cells{"record": "$webauthn$v=1$a=b,transports=hybrid+internal$" + payload, "signCount": "9",
+		"backedUp": "f"})
 	assert.Equal(t, []store.Record{later}, got)
 
 	want.Attestation.Object = object
@@ -71,11 +72,14 @@ func TestARegistrationGivesWhatTheColumnsLack(t *testing.T) {
 }
 
 func TestAC2SPExportHasTheAuthenticatorsDataAndComesBackWhole(t *testing.T) {
-	for algorithm, warning := range map[cose.Algorithm]string{cose.ES256: "", cose.RS256: "", cose.EdDSA: "its algorithm is EdDSA"} {
+	for algorithm, warning := range map[cose.Algorithm]string{
+		cose.ES256: "", cose.RS256: "", cose.EdDSA: "its algorithm is EdDSA",
+	} {
 		r, object := registered(t, testvectors.Authenticator{Algorithm: algorithm})
 		r.Transports, r.Handle, r.Label = []string{"usb", "nfc", "usb"}, []byte{1}, "Work"
 		stored := r
-		stored.PublicKey = slices.Concat([]byte{r.PublicKey[0] + 1, 2, 0x41, 9}, r.PublicKey[1:]) // It has a kid, first.
+		// It has a kid, first.
+		stored.PublicKey = slices.Concat([]byte{r.PublicKey[0] + 1, 2, 0x41, 9}, r.PublicKey[1:])
 		from := store.NewMemoryCredentials()
 		require.NoError(t, from.Insert(t.Context(), store.Insertion{Record: stored}))
 
@@ -87,7 +91,8 @@ func TestAC2SPExportHasTheAuthenticatorsDataAndComesBackWhole(t *testing.T) {
 		assert.Contains(t, log.String(), warning)
 		var line struct{ Record string }
 		require.NoError(t, json.Unmarshal([]byte(text.String()), &line))
-		assert.Equal(t, "$webauthn$v=1$transports=nfc+usb$"+base64.RawStdEncoding.EncodeToString(authDataOf(object)), line.Record)
+		assert.Equal(t, "$webauthn$v=1$transports=nfc+usb$"+base64.RawStdEncoding.EncodeToString(authDataOf(object)),
+			line.Record)
 
 		to := store.NewMemoryCredentials()
 		importText(t, to, text.String())

@@ -120,7 +120,7 @@ func (r *row) checkUnused(handlesUnknown bool) error {
 			if like.column == colPasskeyHandle || like.column == colUserHandle {
 				needless = handlesUnknown || r.has(colPasskeyHandle) || r.has(colUserHandle)
 			}
-			if !needless && (like.pattern.MatchString(plain) || isMisspelling(plain, strings.ToLower(string(like.column)))) {
+			if !needless && (like.pattern.MatchString(plain) || isMisspelling(plain, like.column)) {
 				return fmt.Errorf("column %s is not known, and may stand for %s: give it that name, or leave it out",
 					reject.Quote(name), like.column)
 			}
@@ -131,7 +131,8 @@ func (r *row) checkUnused(handlesUnknown bool) error {
 
 // isMisspelling reports a name within a few edits of a known one. Short names, such as rpId and
 // ip_id, are too near others to tell.
-func isMisspelling(name, known string) bool {
+func isMisspelling(name string, of column) bool {
+	known := strings.ToLower(string(of))
 	name = name[strings.LastIndexByte(name, '.')+1:]
 	if len(known) < 8 {
 		return name == known+"s"

@@ -30,7 +30,8 @@ func conflict(r store.Record, format string, args ...any) error {
 }
 
 func describe(r store.Record) string {
-	return fmt.Sprintf("passkey %s of %s", reject.Quote(base64.RawURLEncoding.EncodeToString(r.ID)), reject.Quote(r.Owner.Name))
+	return fmt.Sprintf("passkey %s of %s", reject.Quote(base64.RawURLEncoding.EncodeToString(r.ID)),
+		reject.Quote(r.Owner.Name))
 }
 
 // decide gives the entry its action, and brings the view up to date with that.
@@ -51,7 +52,8 @@ func (im *Importer) admit(e *entry) (action, error) {
 	if owner := im.view.accounts[scoped{r.RPID, r.Owner.ID}]; owner != nil {
 		// Two systems can each have a user 42, and one's passkey must not open the other's account.
 		if owner.Name != r.Owner.Name && !slices.Contains(e.nameKeys, owner.NameKey) {
-			return refuse, conflict(r, "the user ID %s belongs to %s", reject.Quote(r.Owner.ID), reject.Quote(owner.Name))
+			return refuse, conflict(r, "the user ID %s belongs to %s", reject.Quote(r.Owner.ID),
+				reject.Quote(owner.Name))
 		}
 		if im.insertion(e).Admit(owner.passkeys) != nil {
 			return refuse, conflict(r, "the account has %d passkeys already; see --max-passkeys", owner.passkeys)
@@ -66,7 +68,8 @@ func (im *Importer) admit(e *entry) (action, error) {
 		case mayBeApart && e.mayWait:
 			return wait, nil
 		default:
-			return refuse, conflict(r, "the name belongs to an account with another user ID, %s; each user needs a name of their own",
+			return refuse, conflict(r, "the name belongs to an account with another user ID, %s; "+
+				"each user needs a name of their own",
 				reject.Quote(other.ID))
 		}
 	}
@@ -85,7 +88,8 @@ func (e *entry) compare(stored *store.Record) (action, error) {
 	case len(r.Handle) > 0 && !stored.HandleUnknown && !bytes.Equal(r.Handle, stored.UserHandle()):
 		return refuse, conflict(r, otherHandle)
 	case r.HandleUnknown && !stored.HandleUnknown && len(stored.Handle) == 0 && !stored.LastUsedAt.After(r.LastUsedAt):
-		return refuse, conflict(r, "it was imported without --unknown-handles before; remove it, or import into an empty store")
+		return refuse, conflict(r, "it was imported without --unknown-handles before; "+
+			"remove it, or import into an empty store")
 	}
 	confirms := r.SignCount >= stored.SignCount && r.UserVerified == store.Yes && stored.UserVerified == store.No
 	fixesHandle := stored.HandleUnknown && len(r.Handle) > 0

@@ -37,8 +37,8 @@ func (f *file) rows(r io.Reader, yield func(fields []field, json []byte, err err
 	case errors.Is(err, table.ErrJSON):
 		f.jsonRows(io.MultiReader(read, r), yield)
 	case errors.Is(err, table.ErrNoHeader):
-		yield(nil, nil, errors.New("line 1: it is not JSON, and no line names columns such as userId, name, credentialId "+
-			"and publicKey: dump the table with its header"))
+		yield(nil, nil, errors.New("line 1: it is not JSON, and no line names columns such as userId, name, "+
+			"credentialId and publicKey: dump the table with its header"))
 	case err != nil:
 		yield(nil, nil, err)
 	default:
@@ -110,7 +110,8 @@ func (f *file) readRow(fields []field, json []byte) {
 	case isUnused("version"):
 		f.add(f.exportedRecord(r, json))
 	case isUnused("authenticator") && !r.has(colSignCount):
-		f.add(store.Record{}, errors.New(`a go-webauthn credential needs its owner: write {"userId": ..., "name": ..., "credential": ...}`))
+		f.add(store.Record{}, errors.New(`a go-webauthn credential needs its owner: `+
+			`write {"userId": ..., "name": ..., "credential": ...}`))
 	default:
 		f.add(f.checkedRecord(r))
 	}
@@ -149,8 +150,8 @@ func (f *file) exportedRecord(r *row, json []byte) (record store.Record, err err
 	record.HandleUnknown = record.HandleUnknown || f.UnknownHandles && len(record.Handle) == 0
 	// A program may have a rule of its own for names.
 	if record.Owner.NameKey = r.text(colNameKey); !f.findsByName(record.Owner) {
-		f.note(`a "nameKey" is not what this build makes of the name, so only a server with the same rule for names will find it; ` +
-			"leave it out to have it made anew")
+		f.note(`a "nameKey" is not what this build makes of the name, ` +
+			"so only a server with the same rule for names will find it; leave it out to have it made anew")
 	}
 	return record, r.err
 }

@@ -118,7 +118,8 @@ func flatten(credential []byte) (fields []field, err error) {
 		}
 	}
 	if !hasAuthenticator { // Another shape would lose its counter without a word.
-		return nil, errors.New(`it has no "authenticator", so it is not go-webauthn's JSON: give its members as columns of their own`)
+		return nil, errors.New(`it has no "authenticator", so it is not go-webauthn's JSON: ` +
+			"give its members as columns of their own")
 	}
 	for i, f := range fields {
 		if c, ok := nestedColumns[plainName(f.name)]; ok {

@@ -19,10 +19,13 @@ import (
 
 // The shapes that go-webauthn has written. KEY and OBJECT are filled in by expand.
 const (
-	untagged = `{"ID":"+/8=","PublicKey":"KEY","AttestationType":"packed","Authenticator":{"AAGUID":null,"SignCount":7,"CloneWarning":false}}`
-	resaved  = `{"id":"+/8=","publicKey":"KEY","attestationType":"none","transport":null,` +
-		`"flags":{"userPresent":false,"userVerified":false,"backupEligible":false,"backupState":false},"authenticator":{"signCount":7}}`
-	latest = `{"id":"+/8=","publicKey":"KEY","attestationType":"basic_surrogate","attestationFormat":"packed","transport":["usb"],` +
+	untagged = `{"ID":"+/8=","PublicKey":"KEY","AttestationType":"packed",` +
+		`"Authenticator":{"AAGUID":null,"SignCount":7,"CloneWarning":false}}`
+	resaved = `{"id":"+/8=","publicKey":"KEY","attestationType":"none","transport":null,` +
+		`"flags":{"userPresent":false,"userVerified":false,"backupEligible":false,"backupState":false},` +
+		`"authenticator":{"signCount":7}}`
+	latest = `{"id":"+/8=","publicKey":"KEY","attestationType":"basic_surrogate",` +
+		`"attestationFormat":"packed","transport":["usb"],` +
 		`"flags":{"userPresent":true,"userVerified":false,"backupEligible":true,"backupState":false},` +
 		`"authenticator":{"AAGUID":"AQAAAAAAAAAAAAAAAAAAAA==","signCount":7,"attachment":"platform"},` +
 		`"attestation":{"clientDataJSON":"e30=","object":"OBJECT"},"extensions":{"rk":true}}`
@@ -52,20 +55,25 @@ func TestEachShapeOfCredentialIsRead(t *testing.T) {
 		"old and saved again": {`"userId":"42","credential":` + resaved, func(r *store.Record) {
 			r.Attestation = store.Attestation{Format: "none", Type: "none"}
 		}},
-		"a bare U2F key": {`"userId":"42","appId":"https://example.org/u2f","credential":` + expand(untagged, point), func(r *store.Record) {
-			r.Attestation.Format, r.AppID = "packed", "https://example.org/u2f"
-		}},
+		"a bare U2F key": {`"userId":"42","appId":"https://example.org/u2f","credential":` + expand(untagged, point),
+			func(r *store.Record) {
+				r.Attestation.Format, r.AppID = "packed", "https://example.org/u2f"
+			}},
 		"the owner's other members": {
-			`"userHandle":"/wA=","rpId":"example.com","displayName":"A.","label":"Work","credentials":[` + untagged + `]`,
+			`"userHandle":"/wA=","rpId":"example.com","displayName":"A.","label":"Work","credentials":[` + untagged +
+				`]`,
 			func(r *store.Record) {
 				r.Attestation.Format, r.RPID, r.Label = "packed", "example.com", "Work"
 				r.Owner.ID, r.Owner.DisplayName = "\xff\x00", "A."
 			},
 		},
-		"made silently": {`"userId":"42","credential":` + strings.Replace(resaved, `Eligible":false`, `Eligible":true`, 1), func(r *store.Record) {
-			r.Attestation, r.BackupEligible, r.BackedUp = store.Attestation{Format: "none", Type: "none"}, store.Yes, store.No
+		"made silently": {`"userId":"42","credential":` +
+			strings.Replace(resaved, `Eligible":false`, `Eligible":true`, 1), func(r *store.Record) {
+			r.Attestation, r.BackupEligible, r.BackedUp = store.Attestation{Format: "none", Type: "none"}, store.Yes,
+				store.No
 		}},
-		"in other spellings": {`"user_id":"42","credential":` + strings.Replace(untagged, "SignCount", "sign_count", 1), packed},
+		"in other spellings": {`"user_id":"42","credential":` + strings.Replace(untagged, "SignCount", "sign_count", 1),
+			packed},
 		"beside a table's columns": {
 			`"userHandle":"NDI=","user_id":9,"credential_id":"\\xfbff","sign_count":8,"credential":` + untagged,
 			func(r *store.Record) { r.Attestation.Format, r.SignCount = "packed", 8 },
@@ -73,7 +81,8 @@ func TestEachShapeOfCredentialIsRead(t *testing.T) {
 		"the latest": {`"userId":"42","credential":` + latest, func(r *store.Record) {
 			r.Transports, r.AAGUID = []string{"usb"}, authdata.AAGUID{1}
 			r.UserVerified, r.BackupEligible, r.BackedUp, r.Discoverable = store.No, store.Yes, store.No, store.Yes
-			r.Attestation = store.Attestation{Format: "packed", Type: "self", Object: object[:], ClientDataJSON: []byte("{}")}
+			r.Attestation = store.Attestation{Format: "packed", Type: "self", Object: object[:],
+				ClientDataJSON: []byte("{}")}
 		}},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -83,7 +92,8 @@ func TestEachShapeOfCredentialIsRead(t *testing.T) {
 			}
 			c.change(&want)
 			to := store.NewMemoryCredentials()
-			_, log := importText(t, to, expand(`{"name":" Ada","createdAt":"2024-01-02 02:00:00.000+02",`+c.members+"}", key))
+			_, log := importText(t, to, expand(`{"name":" Ada","createdAt":"2024-01-02 02:00:00.000+02",`+c.members+"}",
+				key))
 			assert.NotContains(t, log, "line")
 			assert.Equal(t, []store.Record{want}, contents(t, to))
 		})
@@ -92,7 +102,8 @@ func TestEachShapeOfCredentialIsRead(t *testing.T) {
 
 func TestAnOwnersOtherCredentialsSurviveABadOne(t *testing.T) {
 	to, start := store.NewMemoryCredentials(), time.Now()
-	text := expand(`{"userId":"1","name":"bob","credentials":null}`+"\n"+`{"userId":"42","name":"ada","credentials":[{},`+latest+`]}`, newKey(t))
+	text := expand(`{"userId":"1","name":"bob","credentials":null}`+"\n"+
+		`{"userId":"42","name":"ada","credentials":[{},`+latest+`]}`, newKey(t))
 	counts, log := importText(t, to, text)
 	assert.Equal(t, Counts{Imported: 1, Failed: 1}, counts)
 	assert.Contains(t, log, `line 2: credential 1 of "ada": it has no "authenticator"`)
@@ -125,7 +136,8 @@ func TestABadOwnerOrCredentialIsNamed(t *testing.T) {
 	} {
 		var log strings.Builder
 		im := Importer{To: store.NewMemoryCredentials(), Log: &log}
-		require.NoError(t, im.Read(t.Context(), "in", strings.NewReader(expand(strings.Replace(good, c.from, c.to, 1), key))))
+		require.NoError(t, im.Read(t.Context(), "in",
+			strings.NewReader(expand(strings.Replace(good, c.from, c.to, 1), key))))
 		assert.Equal(t, Counts{Failed: 1}, im.Counts)
 		assert.Contains(t, log.String(), c.message)
 	}

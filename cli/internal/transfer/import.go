@@ -127,7 +127,8 @@ func (im *Importer) prepare(e *entry) error {
 		owner.NameKey = im.nameKey(owner.Name)
 	}
 	if owner.NameKey == "" {
-		return fmt.Errorf("column %q: %s shows nothing: give the name that the owner signs in with", colName, reject.Quote(owner.Name))
+		return fmt.Errorf("column %q: %s shows nothing: give the name that the owner signs in with", colName,
+			reject.Quote(owner.Name))
 	}
 	if e.nameKeys = namekey.Keys(owner.Name, im.nameKey); !slices.Contains(e.nameKeys, owner.NameKey) {
 		e.nameKeys = append(e.nameKeys, owner.NameKey)

@@ -79,7 +79,8 @@ func (im *Importer) insertion(e *entry) store.Insertion {
 // inserted takes the store's answer. A refusal means that somebody else has written since the view
 // was read, so a second look finds what to say.
 func (im *Importer) inserted(ctx context.Context, e *entry, answer error, mayRetry bool) {
-	refused := errors.Is(answer, store.ErrDuplicate) || errors.Is(answer, store.ErrNameTaken) || errors.Is(answer, store.ErrTooMany)
+	refused := errors.Is(answer, store.ErrDuplicate) || errors.Is(answer, store.ErrNameTaken) ||
+		errors.Is(answer, store.ErrTooMany)
 	if refused && mayRetry {
 		im.mergeOne(ctx, e, false)
 		return

@@ -23,7 +23,8 @@ func (r *row) identity(c column) string {
 		r.fail(c, "it is empty: give each passkey its owner's %s", c)
 	case r.native:
 	case f.Literal != "":
-		r.refuse(c, "may be %+.100q, for the file does not show whether it has escapes: dump the table as CSV", f.Literal)
+		r.refuse(c, "may be %+.100q, for the file does not show whether it has escapes: dump the table as CSV",
+			f.Literal)
 	case mangledPattern.MatchString(f.Text) && f.spelling == unstated:
 		r.refuse(c, "has been changed by a spreadsheet: dump the column again, as text")
 	case utf8.ValidString(f.Text) && strings.ContainsRune(f.Text, utf8.RuneError):
@@ -87,13 +88,16 @@ func (r *row) userID(isHandle bool) string {
 	case id != strings.TrimSpace(id) || strings.ContainsFunc(id, unicode.IsControl):
 		r.refuse(colUserID, "has padding or raw bytes: trim it, or give it as hex with 0x in a column userHandle")
 	case isHandle && r.looksEncoded(id):
-		r.refuse(colUserID, "looks like an encoded user handle: name the column userHandle if the passkey holds the bytes "+
-			"that it stands for, or userIdText if it holds this very text")
+		r.refuse(colUserID, "looks like an encoded user handle: "+
+			"name the column userHandle if the passkey holds the bytes that it stands for, "+
+			"or userIdText if it holds this very text")
 	}
 	return id
 }
 
-func isJSONStructure(text string) bool { return strings.IndexAny(text, "[{") == 0 && json.Valid([]byte(text)) }
+func isJSONStructure(text string) bool {
+	return strings.IndexAny(text, "[{") == 0 && json.Valid([]byte(text))
+}
 
 // looksEncoded reports an ID with the form that handles have in base64 or hex. The IDs that
 // applications make have other lengths or letters.

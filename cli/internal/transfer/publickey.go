@@ -16,7 +16,8 @@ import (
 	"github.com/keystile/keystile/cose"
 )
 
-var pemPattern = regexp.MustCompile(`(?s)^-----BEGIN (?:RSA )?PUBLIC KEY-----(.+)-----END (?:RSA )?PUBLIC KEY-----(?:\\n)?$`)
+var pemPattern = regexp.MustCompile(`(?s)^-----BEGIN (?:RSA )?PUBLIC KEY-----(.+)` +
+	`-----END (?:RSA )?PUBLIC KEY-----(?:\\n)?$`)
 
 // publicKey returns the column as a COSE key. No fault quotes it, in case it is a private key.
 func (r *row) publicKey() []byte {
@@ -42,13 +43,15 @@ func (r *row) publicKey() []byte {
 	key, err := keyOf(parseBareKey(data, stated))
 	switch {
 	case err != nil && len(data) == ed25519.PublicKeySize:
-		r.fail(colPublicKey, "32 bytes do not say what key they are: if it is Ed25519, add a column algorithm with EdDSA")
+		r.fail(colPublicKey, "32 bytes do not say what key they are: "+
+			"if it is Ed25519, add a column algorithm with EdDSA")
 	case err != nil:
 		r.fail(colPublicKey, "%w", err)
 	case stated != 0:
 		key.algorithm = stated // Package cose checks that the two fit.
 	case key.keyType == typeRSA:
-		r.note("RSA keys that name no algorithm are read as RS256; if the old system offered another, add a column algorithm")
+		r.note("RSA keys that name no algorithm are read as RS256; " +
+			"if the old system offered another, add a column algorithm")
 	}
 	return key.encode()
 }

@@ -23,7 +23,8 @@ func (im *Importer) checkColumns(r *row) error {
 		return fmt.Errorf("there is no RP ID: give --rp-id, or a column %q", colRPID)
 	}
 	r.noteLabelAsName()
-	if im.UnknownHandles || r.has(colPasskeyHandle) || r.has(colUserHandle) || r.fields[colUserID].spelling != unstated {
+	saysHandle := r.has(colPasskeyHandle) || r.has(colUserHandle) || r.fields[colUserID].spelling != unstated
+	if saysHandle || im.UnknownHandles {
 		return nil
 	}
 	return r.checkSystem()
@@ -57,7 +58,8 @@ func (im *Importer) record(r *row) (store.Record, error) {
 	r.credential(&record)
 
 	record.Handle = r.identifier(colPasskeyHandle)
-	record.HandleUnknown = len(record.Handle) == 0 && (im.UnknownHandles || parsed(r, colHandleUnknown, parseFlag) == store.Yes)
+	record.HandleUnknown = len(record.Handle) == 0 &&
+		(im.UnknownHandles || parsed(r, colHandleUnknown, parseFlag) == store.Yes)
 	record.Owner = store.Account{
 		ID:          r.ownerID(len(record.Handle) == 0 && !record.HandleUnknown),
 		Name:        r.name(),
@@ -84,7 +86,8 @@ func (r *row) checkSizes(record store.Record) {
 		{colLabel, len(record.Label), store.MaxName},
 	} {
 		if size.have > size.limit {
-			r.fail(size.column, "it has %d bytes, and the limit is %d: shorten text, and encode bytes only once", size.have, size.limit)
+			r.fail(size.column, "it has %d bytes, and the limit is %d: shorten text, and encode bytes only once",
+				size.have, size.limit)
 		}
 	}
 }
@@ -112,7 +115,8 @@ func (r *row) appID() string {
 // backupEligible passes over a device type such as "platform", which says nothing of backups.
 func (r *row) backupEligible() store.Flag {
 	if name := r.fields[colBackupEligible].name; isDeviceType(name) {
-		if kind := plainName(r.value(colBackupEligible)); kind != "" && kind != "singledevice" && kind != "multidevice" {
+		kind := plainName(r.value(colBackupEligible))
+		if kind != "" && kind != "singledevice" && kind != "multidevice" {
 			r.note(fmt.Sprintf("column %s is used only where it is singleDevice or multiDevice", reject.Quote(name)))
 			return store.Unknown
 		}
@@ -177,8 +181,8 @@ func (r *row) credentialID() []byte {
 	id := r.identifier(colCredentialID)
 	stated := r.fields[colCredentialID].spelling
 	if !r.native && stated != inBase64 && stated != asText && looksLikeBase64(string(id)) {
-		r.refuse(colCredentialID, "is encoded twice, for its bytes are base64 themselves: dump the column as it is stored or, "+
-			"if the ID is that text, name it credentialIdText")
+		r.refuse(colCredentialID, "is encoded twice, for its bytes are base64 themselves: "+
+			"dump the column as it is stored or, if the ID is that text, name it credentialIdText")
 	}
 	return id
 }
@@ -205,7 +209,8 @@ func (r *row) registration(record *store.Record) (data authdata.Data, from colum
 	}
 	hash := sha256.Sum256([]byte(record.RPID))
 	if len(holdsHash) > 0 && record.AppID == "" && !bytes.Contains(holdsHash, hash[:]) {
-		r.fail(cmp.Or(from, colObject), "it was registered under another RP ID than %s: give the old system's", reject.Quote(record.RPID))
+		r.fail(cmp.Or(from, colObject), "it was registered under another RP ID than %s: give the old system's",
+			reject.Quote(record.RPID))
 	}
 	return data, from
 }

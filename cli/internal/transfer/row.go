@@ -117,7 +117,8 @@ func (r *row) text(c column) string {
 	case !utf8.ValidString(f.Text):
 		r.fail(c, "%w", textfile.ErrNotUTF8)
 	case f.Literal != "":
-		r.note(fmt.Sprintf(`\t and \n in column %s are read as a tab and a line break; in CSV they would be text`, reject.Quote(f.name)))
+		r.note(fmt.Sprintf(`\t and \n in column %s are read as a tab and a line break; in CSV they would be text`,
+			reject.Quote(f.name)))
 	}
 	return f.Text
 }

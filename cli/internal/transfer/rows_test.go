@@ -41,7 +41,8 @@ type cells map[string]string
 // importRow imports a CSV of one good row with changes. The log ends with the error, if there is one.
 func importRow(t *testing.T, im Importer, key []byte, changes cells) (records []store.Record, log string) {
 	t.Helper()
-	row := cells{"userId": "42", "name": "ada", "credentialId": toURL(someID), "publicKey": toStd(key), "signCount": "7"}
+	row := cells{"userId": "42", "name": "ada", "credentialId": toURL(someID), "publicKey": toStd(key),
+		"signCount": "7"}
 	maps.Copy(row, changes)
 	maps.DeleteFunc(row, func(_, value string) bool { return value == "-" })
 	names, values := slices.Sorted(maps.Keys(row)), []string{}
@@ -80,7 +81,8 @@ func TestEachSpellingIsRead(t *testing.T) {
 	}
 	same := func(*store.Record) {}
 
-	each("credentialId", same, toStd(someID), `\x`+toHex(someID), `\\x`+toHex(someID), "0x"+strings.ToUpper(toHex(someID)),
+	each("credentialId", same, toStd(someID), `\x`+toHex(someID), `\\x`+toHex(someID),
+		"0x"+strings.ToUpper(toHex(someID)),
 		"X'"+toHex(someID)+"'", "base64:type252:"+toStd(someID), numbers, `{"type":"Buffer","data":`+numbers+`}`)
 	each("credentialId", func(r *store.Record) { r.ID = []byte{1, 2} }, `{"1":2,"0":1}`)
 	each("credentialId", func(r *store.Record) { r.ID = []byte{0xd3, 0x16, 0x59} }, "0xZZ")
@@ -93,14 +95,19 @@ func TestEachSpellingIsRead(t *testing.T) {
 	each("transports", func(r *store.Record) { r.Transports = []string{"usb", "smart-card"} },
 		"usb,smart-card", "{usb,smart-card}", `["usb", "smart-card"]`, "USB SMART_CARD", "['usb', 'smart-card']")
 	each("transports", same, "{}", "[]", "{NULL}")
-	each("createdAt", func(r *store.Record) { r.CreatedAt = noon }, "2026-01-31T12:00:00Z", "2026-01-31 12:00", "1769860800",
-		"2026-01-31 17:30:00.000+05:30", "2026-01-31 07:00:00-05", "2026-01-31 13:00:00 +0100 CET m=+1.5", "1769860800000",
-		"2026-01-31 12:00:00 UTC", "2026/01/31 12:00:00", "1769860800.0", "1769860800000000", "2026-01-31 12:00:00.0000000 +00:00")
+	each("createdAt", func(r *store.Record) { r.CreatedAt = noon }, "2026-01-31T12:00:00Z", "2026-01-31 12:00",
+		"1769860800",
+		"2026-01-31 17:30:00.000+05:30", "2026-01-31 07:00:00-05", "2026-01-31 13:00:00 +0100 CET m=+1.5",
+		"1769860800000",
+		"2026-01-31 12:00:00 UTC", "2026/01/31 12:00:00", "1769860800.0", "1769860800000000",
+		"2026-01-31 12:00:00.0000000 +00:00")
 	each("lastUsedAt", same, "0", "0000-00-00 00:00:00", "0001-01-01 00:00:00+00")
 	id := authdata.AAGUID(someID)
 	each("aaguid", func(r *store.Record) { r.AAGUID = id }, id.String(), toHex(id[:]), `\x`+toHex(id[:]), toStd(id[:]))
 	each("aaguid", same, toURL(make([]byte, 16)), `\x`)
-	for _, column := range []string{"passkeyHandle", "userHandle", "rpId", "appId", "backedUp", "transports", "createdAt", "record"} {
+	for _, column := range []string{
+		"passkeyHandle", "userHandle", "rpId", "appId", "backedUp", "transports", "createdAt", "record",
+	} {
 		each(column, same, "", "NULL", `\N`, "null", "None", "0x")
 	}
 	each("label", same, "", "NULL", `\N`)
@@ -118,9 +125,13 @@ func TestEachSpellingIsRead(t *testing.T) {
 	check(cells{"credentialId": toHex(someID), "publicKey": toHex(key), "passkeyHandle": "0200"},
 		func(r *store.Record) { r.Handle = []byte{2, 0} })
 	check(cells{"credentialId": "-", "hex(credential_id)": toHex(someID)}, same)
-	check(cells{"credentialId": "-", "credential_id_base64": "0a0a0a0a"}, func(r *store.Record) { r.ID = []byte("ѭ\x1aѭ\x1a") })
+	check(cells{"credentialId": "-", "credential_id_base64": "0a0a0a0a"}, func(r *store.Record) {
+		r.ID = []byte("ѭ\x1aѭ\x1a")
+	})
 	check(cells{"passkey_handle_text": "1234"}, func(r *store.Record) { r.Handle = []byte("1234") })
-	check(cells{"userId": "-", "userIdText": toURL(someHandle)}, func(r *store.Record) { r.Owner.ID = toURL(someHandle) })
+	check(cells{"userId": "-", "userIdText": toURL(someHandle)}, func(r *store.Record) {
+		r.Owner.ID = toURL(someHandle)
+	})
 	check(cells{"userId": "0xff00", "publicKey": "0x" + toHex(key)}, func(r *store.Record) { r.Owner.ID = "\xff\x00" })
 	check(cells{"userId": "-", "userHandle": "/wA="}, func(r *store.Record) { r.Owner.ID = "\xff\x00" })
 	check(cells{"userId": `\xff00`}, func(r *store.Record) { r.Owner.ID = "\xff\x00" })
@@ -135,11 +146,14 @@ func TestWhatIsAmbiguousIsRefusedWithItsLineColumnAndFix(t *testing.T) {
 		fix    string
 		beside cells
 	}{
-		{"credentialId", []string{toHex(someID), strings.ToUpper(toHex(someID)), "abababab"}, "credentialIdHex or credentialIdBase64", nil},
+		{"credentialId", []string{toHex(someID), strings.ToUpper(toHex(someID)), "abababab"},
+			"credentialIdHex or credentialIdBase64", nil},
 		{"credentialId", []string{"17", "c3f1a2b4-1111-4222-8333-444455556666"}, "credentialIdText", nil},
 		{"credentialId", []string{base32.HexEncoding.EncodeToString(someID)}, "base32", nil},
-		{"credentialId", []string{"0x" + toHex([]byte(toURL(someID))), toStd([]byte(toURL(someID)))}, "encoded twice", nil},
-		{"credentialId", []string{"#NAME?", "a b", string(someID), toURL(someID)[:22], "1.2E+31"}, "is not base64", nil},
+		{"credentialId", []string{"0x" + toHex([]byte(toURL(someID))), toStd([]byte(toURL(someID)))}, "encoded twice",
+			nil},
+		{"credentialId", []string{"#NAME?", "a b", string(someID), toURL(someID)[:22], "1.2E+31"}, "is not base64",
+			nil},
 		{"credentialId", []string{`\x012`, "0x012"}, "whole bytes", nil},
 		{"credentialId", []string{"", "NULL", `\x`}, "leave out the rows", nil},
 		{"passkeyHandle", []string{"0200000000000000"}, "passkeyHandleHex", nil},
@@ -162,8 +176,10 @@ func TestWhatIsAmbiguousIsRefusedWithItsLineColumnAndFix(t *testing.T) {
 		{"signCount", []string{"1,234", "1 234", "-5", "NaN", "７"}, "plain digits", nil},
 		{"signCount", []string{"4294967296"}, "4294967295", nil},
 		{"signCount", []string{"", "NULL"}, "write 0", nil},
-		{"rpId", []string{"https://example.org", "Example.org", "example.org.", "example.org:443", "10.0.0.1"}, "like example.org", nil},
-		{"createdAt", []string{"01/02/2026", "46053.5", "2026-02-30", "2026-01-31 12:00:00 IST", "20260131120000"}, "write it like", nil},
+		{"rpId", []string{"https://example.org", "Example.org", "example.org.", "example.org:443", "10.0.0.1"},
+			"like example.org", nil},
+		{"createdAt", []string{"01/02/2026", "46053.5", "2026-02-30", "2026-01-31 12:00:00 IST", "20260131120000"},
+			"write it like", nil},
 		{"appId", []string{"17"}, "leave the column out", nil},
 		{"nameKey", []string{"ADA"}, "leave the column out", nil},
 		{"backedUp", []string{"2", "maybe"}, "true or false", nil},
@@ -194,7 +210,9 @@ func TestAHeaderThatWouldLoseSomethingStopsTheFile(t *testing.T) {
 		`"paskeyHandel" .* passkeyHandle`:             {"paskeyHandel": "AQ"},
 		`"user_hnadle" .* userHandle`:                 {"user_hnadle": "AQ"},
 		`"relying_party" .* rpId`:                     {"relying_party": "example.com"},
-		`better-auth.*--unknown-handles`:              {"credentialId": "-", "credentialID": toURL(someID), "deviceType": "multiDevice"},
+		`better-auth.*--unknown-handles`: {
+			"credentialId": "-", "credentialID": toURL(someID), "deviceType": "multiDevice",
+		},
 	} {
 		got, log := importRow(t, Importer{}, key, changes)
 		assert.Empty(t, got, message)
@@ -203,7 +221,8 @@ func TestAHeaderThatWouldLoseSomethingStopsTheFile(t *testing.T) {
 }
 
 func TestColumnsThatAreNotUsedAreNamedOnce(t *testing.T) {
-	row := `{"id":1,"user_id":42,"name":"ada","credential_id":"%s","public_key":"` + toStd(newKey(t)) + `","counter":0,"a\u001b":1}`
+	row := `{"id":1,"user_id":42,"name":"ada","credential_id":"%s","public_key":"` + toStd(newKey(t)) +
+		`","counter":0,"a\u001b":1}`
 	counts, log := importText(t, store.NewMemoryCredentials(), fmt.Sprintf(row+"\n"+row, "AQ", "Ag"))
 	assert.Equal(t, Counts{Imported: 2}, counts)
 	assert.Equal(t, `in: columns not used: "id", "a\x1b"`+"\n", log)
@@ -238,8 +257,11 @@ func TestATabThatMayBeABackslashIsNoName(t *testing.T) {
 }
 
 func TestAKeyInAnyFormBecomesTheCOSEKey(t *testing.T) {
-	for _, algorithm := range []cose.Algorithm{cose.ES256, cose.ES384, cose.ES512, cose.EdDSA, cose.RS256, cose.PS256, cose.ESP256} {
-		_, c, err := (&testvectors.Authenticator{Algorithm: algorithm}).Register(rpID, []byte("challenge"), []byte("user"))
+	for _, algorithm := range []cose.Algorithm{
+		cose.ES256, cose.ES384, cose.ES512, cose.EdDSA, cose.RS256, cose.PS256, cose.ESP256,
+	} {
+		_, c, err := (&testvectors.Authenticator{Algorithm: algorithm}).Register(rpID, []byte("challenge"),
+			[]byte("user"))
 		require.NoError(t, err)
 		key, err := cose.ParseKey(c.PublicKey, cose.Options{})
 		require.NoError(t, err)
@@ -275,8 +297,10 @@ func TestAKeyInAnyFormBecomesTheCOSEKey(t *testing.T) {
 // FuzzImport reads whole files, to reach the readers of values too.
 func FuzzImport(f *testing.F) {
 	key := newKey(f)
-	f.Add("userId,name,credentialId,publicKey,counter,createdAt,transports\n42,ada,0x01," + toStd(key) + ",7,2026-01-31 12:00+01,{usb}\n")
-	f.Add(`{"version":1,"rpId":"a","userId":"42","name":"ada","credentialId":"AQ","publicKey":"` + toURL(key) + `","signCount":1}`)
+	f.Add("userId,name,credentialId,publicKey,counter,createdAt,transports\n42,ada,0x01," + toStd(key) +
+		",7,2026-01-31 12:00+01,{usb}\n")
+	f.Add(`{"version":1,"rpId":"a","userId":"42","name":"ada","credentialId":"AQ","publicKey":"` + toURL(key) +
+		`","signCount":1}`)
 	f.Add(expand(`{"userHandle":"AQ","name":"ada","credentials":[`+latest+`]}`, key))
 	split, _ := splitKey(key)
 	f.Add("userId|name|record\n42|ada|" + encodeC2SP(plainRecord(key), split))

@@ -19,7 +19,8 @@ type Counts struct {
 }
 
 func (c Counts) String() string {
-	return fmt.Sprintf("%d imported, %d already there, %d counters advanced, %d failed", c.Imported, c.Skipped, c.Advanced, c.Failed)
+	return fmt.Sprintf("%d imported, %d already there, %d counters advanced, %d failed", c.Imported, c.Skipped,
+		c.Advanced, c.Failed)
 }
 
 // A Summary describes the input's passkeys that are now in the store, to be checked against the old system.

@@ -19,7 +19,8 @@ var systems = []struct {
 }{
 	{"better-auth", []string{"credentialID", "deviceType"}, discardsHandles},
 	{"Auth.js", []string{"credentialID", "credentialDeviceType"}, discardsHandles},
-	{"Gitea", []string{"created_unix", "clone_warning"}, "whose handles are made from the ID: use the query in docs/moving-in.md"},
+	{"Gitea", []string{"created_unix", "clone_warning"},
+		"whose handles are made from the ID: use the query in docs/moving-in.md"},
 	{"Hanko", []string{"mfa_only"}, "whose handles are the bytes of the UUID: use the query in docs/moving-in.md"},
 }
 
@@ -27,7 +28,8 @@ var systems = []struct {
 func (r *row) checkSystem() error {
 	for _, system := range systems {
 		if !slices.ContainsFunc(system.columns, r.lacksName) {
-			return fmt.Errorf("these are the columns of %s, %s; or, if each passkey holds its owner's ID, name that column userIdText",
+			return fmt.Errorf("these are the columns of %s, %s; "+
+				"or, if each passkey holds its owner's ID, name that column userIdText",
 				system.name, system.fix)
 		}
 	}
@@ -43,7 +45,8 @@ func (r *row) noteLabelAsName() {
 	isUsersName := func(name string) bool { return strings.EqualFold(name, "email") || plainName(name) == "username" }
 	wholeTable := !r.lacksName("id") && !r.lacksName("credentialID")
 	if !r.has(colLabel) && (wholeTable || slices.ContainsFunc(r.unused, isUsersName)) {
-		r.note(fmt.Sprintf("column %s is read as the name that the owner signs in with; if it is the passkey's, call it label",
+		r.note(fmt.Sprintf("column %s is read as the name that the owner signs in with; "+
+			"if it is the passkey's, call it label",
 			reject.Quote(r.fields[colName].name)))
 	}
 }

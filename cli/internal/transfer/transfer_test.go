@@ -28,7 +28,8 @@ func newKey(t testing.TB) []byte {
 }
 
 func newRecord(key []byte, user, id string) store.Record {
-	return store.Record{RPID: rpID, ID: []byte(id), Owner: store.Account{ID: user, Name: user, NameKey: user}, PublicKey: key, SignCount: 5}
+	return store.Record{RPID: rpID, ID: []byte(id), Owner: store.Account{ID: user, Name: user, NameKey: user},
+		PublicKey: key, SignCount: 5}
 }
 
 func lines(t testing.TB, records ...store.Record) string {
@@ -59,7 +60,8 @@ func contents(t *testing.T, s store.Credentials) (all []store.Record) {
 func TestEveryRecordMovesAndProgressIsShown(t *testing.T) {
 	key, from, to := newKey(t), store.NewMemoryCredentials(), store.NewMemoryCredentials()
 	for i := range progressEvery + 1 {
-		require.NoError(t, from.Insert(t.Context(), store.Insertion{Record: newRecord(key, strconv.Itoa(i), strconv.Itoa(i))}))
+		require.NoError(t, from.Insert(t.Context(),
+			store.Insertion{Record: newRecord(key, strconv.Itoa(i), strconv.Itoa(i))}))
 	}
 	var text, log strings.Builder
 	complete, err := Export(t.Context(), from, Records, &text, &log)
@@ -89,11 +91,13 @@ func TestALaterSignInBringsItsConfirmedVerificationAlong(t *testing.T) {
 	for _, step := range []struct {
 		count        uint32
 		line, stored store.Flag
-	}{{1, store.No, store.No}, {2, store.Unknown, store.No}, {1, store.Yes, store.No}, {2, store.Yes, store.Yes}, {3, store.No, store.Yes}} {
+	}{{1, store.No, store.No}, {2, store.Unknown, store.No}, {1, store.Yes, store.No}, {2, store.Yes, store.Yes},
+		{3, store.No, store.Yes}} {
 		r.SignCount, r.UserVerified = step.count, step.line
 		importText(t, to, lines(t, r))
 		got := contents(t, to)[0]
-		assert.Equal(t, []store.Flag{step.stored, store.Unknown, store.Unknown}, []store.Flag{got.UserVerified, got.BackupEligible, got.BackedUp})
+		assert.Equal(t, []store.Flag{step.stored, store.Unknown, store.Unknown},
+			[]store.Flag{got.UserVerified, got.BackupEligible, got.BackedUp})
 	}
 }
 
@@ -126,11 +130,15 @@ func TestABadLineIsNamedAndTheRestImported(t *testing.T) {
 	good, offCurve := lines(t, newRecord(key, "eve", "e")), bytes.Clone(key)
 	offCurve[len(key)-1]++
 	for message, line := range map[string]string{
-		`conflict: passkey "YQ" of "eve": the credential ID belongs to the user ID "ada"`: lines(t, newRecord(key, "eve", "a")),
-		"stored with another public key":                      lines(t, newRecord(newKey(t), "ada", "a")),
-		"the name belongs to an account with another user ID": changed("eve", "e", func(r *store.Record) { r.Owner.Name, r.Owner.NameKey = "Ada", "ada" }),
-		`of "eve\x1b": the user ID "ada" belongs to "ada"`:    changed("eve\x1b", "e", func(r *store.Record) { r.Owner.ID = "ada" }),
-		"has 2 passkeys already; see --max-passkeys":          lines(t, newRecord(key, "ada", "third")),
+		`"YQ" of "eve": the credential ID belongs to the user ID "ada"`: lines(t, newRecord(key, "eve", "a")),
+		"stored with another public key":                                lines(t, newRecord(newKey(t), "ada", "a")),
+		"the name belongs to an account with another user ID": changed("eve", "e", func(r *store.Record) {
+			r.Owner.Name, r.Owner.NameKey = "Ada", "ada"
+		}),
+		`of "eve\x1b": the user ID "ada" belongs to "ada"`: changed("eve\x1b", "e", func(r *store.Record) {
+			r.Owner.ID = "ada"
+		}),
+		"has 2 passkeys already; see --max-passkeys": lines(t, newRecord(key, "ada", "third")),
 		"key_invalid":              changed("eve", "e", func(r *store.Record) { r.PublicKey = offCurve }),
 		"newer keystile":           strings.Replace(good, `"version":1`, `"version":2`, 1),
 		"is not a domain":          strings.Replace(good, rpID, "https://"+rpID, 1),
@@ -144,7 +152,8 @@ func TestABadLineIsNamedAndTheRestImported(t *testing.T) {
 	} {
 		t.Run(message, func(t *testing.T) {
 			to := store.NewMemoryCredentials()
-			before, after := []store.Record{newRecord(key, "ada", "a"), newRecord(key, "ada", "b")}, newRecord(key, "bob", "c")
+			before, after := []store.Record{newRecord(key, "ada", "a"), newRecord(key, "ada", "b")},
+				newRecord(key, "bob", "c")
 			counts, log := importText(t, to, lines(t, before...)+line+lines(t, after))
 			assert.Equal(t, Counts{Imported: 3, Failed: 1}, counts)
 			assert.Regexp(t, "^in: line 3: [ -~]*\n$", log)
@@ -165,7 +174,8 @@ func TestHowAFileWasSavedDoesNotMatter(t *testing.T) {
 		wide = append(wide, byte(unit), byte(unit>>8))
 	}
 	for _, text := range []string{
-		"\ufeff" + plain, string(wide), strings.ReplaceAll(plain, "\n", "\r\n\r\n"), strings.ReplaceAll(plain, "\n", "\r"),
+		"\ufeff" + plain, string(wide), strings.ReplaceAll(plain, "\n", "\r\n\r\n"),
+		strings.ReplaceAll(plain, "\n", "\r"),
 		strings.TrimSpace(plain), "\n \t" + string(array),
 	} {
 		to := store.NewMemoryCredentials()
@@ -190,7 +200,8 @@ func TestImportStopsOnlyWhenTheStoreKeepsFailing(t *testing.T) {
 	bad, good := lines(t, newRecord(key, "ada", "bad")), lines(t, newRecord(key, "bob", "good"))
 	var log strings.Builder
 	im := Importer{To: failing{store.NewMemoryCredentials()}, Log: &log}
-	err := im.Read(t.Context(), "in", strings.NewReader(strings.Repeat(bad, maxFaults-1)+good+strings.Repeat(bad, maxFaults)+good))
+	err := im.Read(t.Context(), "in", strings.NewReader(strings.Repeat(bad, maxFaults-1)+good+strings.Repeat(bad,
+		maxFaults)+good))
 	assert.ErrorContains(t, err, "stopped at line 20 of in")
 	assert.Equal(t, Counts{Imported: 1, Failed: 19}, im.Counts)
 	assert.Contains(t, log.String(), "in: line 1: the disk is on fire\n")

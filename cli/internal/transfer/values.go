@@ -25,7 +25,8 @@ func parseCounter(text string) (uint32, error) {
 	whole, fraction := parts[1], parts[2]
 	shift, _ := strconv.Atoi(parts[3]) // None is zero.
 	if shift > len(fraction) || !only(fraction[shift:], "0") || parts[3] == "" && len(fraction) == 3 {
-		return 0, errors.New("may have been rounded or regrouped by a spreadsheet: dump the counter again, in plain digits")
+		return 0, errors.New("may have been rounded or regrouped by a spreadsheet: " +
+			"dump the counter again, in plain digits")
 	}
 	count, err := strconv.ParseUint(whole+fraction[:shift], 10, 32)
 	if err != nil {
@@ -53,7 +54,8 @@ func parseTransports(text string) (names []string, err error) {
 		switch name = strings.ReplaceAll(strings.ToLower(name), "_", "-"); {
 		case name == "null":
 		case !transportPattern.MatchString(name):
-			return nil, errors.New("is not a list of transports, such as usb,nfc: write their names, or leave the column out")
+			return nil, errors.New("is not a list of transports, such as usb,nfc: " +
+				"write their names, or leave the column out")
 		default:
 			names = append(names, name)
 		}
@@ -78,8 +80,8 @@ func parseAAGUID(text string) (id authdata.AAGUID, err error) {
 var (
 	timePattern = regexp.MustCompile(`^(\d{4})[-/](\d\d)[-/](\d\d)(?:[Tt ](\d\d:\d\d)(:\d\d(?:[.,]\d+)?)?)?` +
 		` ?([Zz]|UTC|[+-]\d\d(?::?\d\d)?)?(?: [A-Z+-][A-Za-z0-9]+)?(?: m=\S+)?$`)
-	errNotTime = errors.New("is not a time that can be read in one way only: write it like 2026-01-31T09:30:00Z, " +
-		"or leave the column out")
+	errNotTime = errors.New("is not a time that can be read in one way only: " +
+		"write it like 2026-01-31T09:30:00Z, or leave the column out")
 )
 
 // parseTime takes RFC 3339, what databases and Go print, and counts since 1970. A time without a

@@ -49,7 +49,8 @@ func (t *Table) cell(c *cursor, index int) (Cell, error) {
 			*c = after
 			return Cell{Text: text, Quoted: true}, nil
 		case isCSV:
-			return Cell{}, errors.New("its quotes do not close before a separator, so the line is cut short or damaged; dump it again")
+			return Cell{}, errors.New("its quotes do not close before a separator, " +
+				"so the line is cut short or damaged; dump it again")
 		}
 	}
 	cell := t.bare(t.unquoted(c, index))

@@ -29,7 +29,8 @@ var (
 	escapePattern = regexp.MustCompile(`(?s)\\.?`)
 	// escapedPattern is a NULL, a doubled backslash, or the line break of wrapped base64 or PEM.
 	escapedPattern = regexp.MustCompile(`(^|\t)(\\N|NULL)(\t|\r?\n|$)|\\\\|[A-Za-z0-9+/]{64}\\n`)
-	unescaper      = strings.NewReplacer(`\\`, `\`, `\t`, "\t", `\n`, "\n", `\r`, "\r", `\0`, "\x00", `\b`, "\b", `\f`, "\f", `\v`, "\v")
+	unescaper      = strings.NewReplacer(`\\`, `\`, `\t`, "\t", `\n`, "\n", `\r`, "\r", `\0`, "\x00", `\b`, "\b", `\f`,
+		"\f", `\v`, "\v")
 )
 
 // learn looks at the first rows. One backslash that no database would write outweighs all else.
@@ -78,7 +79,8 @@ func (d *dialect) unescape(c Cell) (Cell, error) {
 		return c, nil
 	}
 	if hasStrayBackslash(c.Text) {
-		return c, errors.New("it has a backslash that is no escape, where other lines have escapes; dump the table again, as CSV")
+		return c, errors.New("it has a backslash that is no escape, where other lines have escapes; " +
+			"dump the table again, as CSV")
 	}
 	if d.escapes == undecided {
 		c.Literal = c.Text

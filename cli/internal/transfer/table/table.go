@@ -143,7 +143,8 @@ func (t *Table) learnLayout(header string) error {
 		t.dialect.learn(header, t.lines)
 	case t.separator == "|" && rulePattern.MatchString(next):
 		if next[0] != '-' { // Such tables wrap long values with no mark.
-			return fmt.Errorf("line %d: the table is drawn in a box; dump it with mysql --batch, sqlite3 -csv or psql --csv", t.HeaderLine)
+			return fmt.Errorf("line %d: the table is drawn in a box; "+
+				"dump it with mysql --batch, sqlite3 -csv or psql --csv", t.HeaderLine)
 		}
 		for dashes := range strings.SplitSeq(strings.TrimSpace(next), "+") {
 			t.widths = append(t.widths, len(dashes))
@@ -198,10 +199,12 @@ func (t *Table) split(line string) (cells []Cell, used int, err error) {
 	case have == want:
 		return cells, used, nil
 	case have < want:
-		return nil, 1, fmt.Errorf("it has %d of the header's %d columns, and ends in column %+.40q; dump it again, as CSV",
+		return nil, 1, fmt.Errorf("it has %d of the header's %d columns, and ends in column %+.40q; "+
+			"dump it again, as CSV",
 			have, want, t.Columns[have-1])
 	}
-	return nil, 1, fmt.Errorf("it has more than the header's %d columns; if a value holds %q, dump it again as CSV with quotes",
+	return nil, 1, fmt.Errorf("it has more than the header's %d columns; "+
+		"if a value holds %q, dump it again as CSV with quotes",
 		len(t.Columns), t.separator)
 }
 

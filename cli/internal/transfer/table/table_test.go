@@ -50,7 +50,8 @@ var tables = []struct{ rule, text, want string }{
 	{"JSON", "junk\n\t {\"a\",b,c}", ErrJSON.Error()},
 	{"no header", "1,2\n3,4\n", ErrNoHeader.Error()},
 	{"CSV", "a,b\n1,\"x,\"\"y\"\"\r\nz\"\n\n2,3", "2:1·x,\"y\"\r\nz 5:2·3"},
-	{"a spreadsheet's extras", "\uFEFFsep=;\r\nTitle\r\n\r\n\"a\"; b ;\r\n1; \" 2\" ;\r\n;;\r\n3;4\r\n", "5:1· 2· 7:3·4·"},
+	{"a spreadsheet's extras", "\uFEFFsep=;\r\nTitle\r\n\r\n\"a\"; b ;\r\n1; \" 2\" ;\r\n;;\r\n3;4\r\n",
+		"5:1· 2· 7:3·4·"},
 	{"CR alone", "a,b\r1,2\r3,4\r", "2:1·2 3:3·4"},
 	{"two dumps", "a,b\n1,2\n\uFEFFa,b\n3,4\n", "2:1·2 4:3·4"},
 	{"NULL", "a,b,c\nNULL,\"NULL\",\\N\n", "2:∅·NULL·∅"},
@@ -61,13 +62,17 @@ var tables = []struct{ rule, text, want string }{
 	{"no database writes \\a", "a\tb\nCORP\\tom\tNULL\nCORP\\ada\t1\n", "2:CORP\\tom·∅ 3:CORP\\ada·1"},
 	{"a spreadsheet's tabs", "a\tb\r\nCORP\\tom\t\"x\ty\"\"\"\r\n", "2:CORP\\tom·x\ty\""},
 	{"a user's quotes swallow no row", "a\tb\n1\t\"x\n2\ty\"\n3\t\"z\"\n", "2:1·\"x 3:2·y\" 4:3·\"z\""},
-	{"psql -A", "a|b|c\n" + wrapped + "\nB|x\ny|" + wrapped + "\nC=\n1|2|3\n(2 rows)\n", "2:" + wrapped + "\nB·x\ny·" + wrapped + "\nC= 6:1·2·3"},
-	{"a full last line of base64", "a|b\n1|" + wrapped + "\n2|" + wrapped + "\n(2 Zeilen)\n", "2:1·" + wrapped + " 3:2·" + wrapped},
+	{"psql -A", "a|b|c\n" + wrapped + "\nB|x\ny|" + wrapped + "\nC=\n1|2|3\n(2 rows)\n", "2:" + wrapped + "\nB·x\ny·" +
+		wrapped + "\nC= 6:1·2·3"},
+	{"a full last line of base64", "a|b\n1|" + wrapped + "\n2|" + wrapped + "\n(2 Zeilen)\n", "2:1·" + wrapped +
+		" 3:2·" + wrapped},
 	{"PEM", "a|b\n1|-----BEGIN K-----\nA\n-----END K-----\nx\n", "2:1·-----BEGIN K-----\nA\n-----END K----- 5:bad"},
 	{"a cut line takes no other", "a|b|c\n1|2\n3|4|5\n", "2:bad 3:3·4·5"},
-	{"aligned", " a  |  b\n----+-----\n 1 +| x+ +\n 2  | y\n    | z+\n a+ | p|q\n(3 rows)\n", "3:1\n2·x+\ny 5:·z+ 6:a+·p|q"},
+	{"aligned", " a  |  b\n----+-----\n 1 +| x+ +\n 2  | y\n    | z+\n a+ | p|q\n(3 rows)\n",
+		"3:1\n2·x+\ny 5:·z+ 6:a+·p|q"},
 	{"aligned and cut", " a | b\n---+---\n 1\n 2 | 3\n", "3:bad 4:2·3"},
-	{"a box", "+---+---+\n| a | b |\n+---+---+\n", "line 2: the table is drawn in a box; dump it with mysql --batch, sqlite3 -csv or psql --csv"},
+	{"a box", "+---+---+\n| a | b |\n+---+---+\n",
+		"line 2: the table is drawn in a box; dump it with mysql --batch, sqlite3 -csv or psql --csv"},
 	{"UTF-16 cut short", "a\x00,\x00b\x00\n\x001\x00,\x002\x00\n\x003\x00,\x004\x005", "2:1·2 3:stop"},
 }
 
@@ -83,7 +88,9 @@ func TestALineIsBounded(t *testing.T) {
 
 func TestEachCutLineIsNamedAndLittleIsReadAhead(t *testing.T) {
 	const count = 3 * maxRowLines
-	for _, text := range []string{"a,b,c\n1,\"x\n" + strings.Repeat("1,2\n", count-1), "a|b|c|d|e\n" + strings.Repeat("1|2|3|\"x\n", count)} {
+	for _, text := range []string{
+		"a,b,c\n1,\"x\n" + strings.Repeat("1,2\n", count-1), "a|b|c|d|e\n" + strings.Repeat("1|2|3|\"x\n", count),
+	} {
 		table, err := Open(strings.NewReader(text), isColumn)
 		require.NoError(t, err)
 		faults := 0
