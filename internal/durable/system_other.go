@@ -21,6 +21,14 @@ func openFile(path string, flag int) (*os.File, error) {
 	}
 }
 
+// rename spares os.Rename's look at the target, unless there is an error to explain or to try again.
+func rename(from, to string) error {
+	if syscall.Rename(from, to) == nil {
+		return nil
+	}
+	return os.Rename(from, to)
+}
+
 func openDir(path string) (*os.File, error) { return openFile(path, os.O_RDONLY) }
 
 // cannotSyncDir recognises a file system that has no such operation, as some network mounts.

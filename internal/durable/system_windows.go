@@ -20,6 +20,10 @@ func openFile(path string, flag int) (f *os.File, err error) {
 	return f, err
 }
 
+func rename(from, to string) error {
+	return patiently(func() error { return os.Rename(from, to) })
+}
+
 // openDir asks for write access, which FlushFileBuffers needs.
 func openDir(path string) (*os.File, error) {
 	name, err := syscall.UTF16PtrFromString(path)

@@ -79,9 +79,7 @@ func writePending(file File, andSync bool) error {
 	return cmp.Or(err, f.Close())
 }
 
-func putInPlace(file File) error {
-	return patiently(func() error { return os.Rename(pending(file.Path), file.Path) })
-}
+func putInPlace(file File) error { return rename(pending(file.Path), file.Path) }
 
 func foldersOf(files []File) []string {
 	folders := make([]string, len(files))

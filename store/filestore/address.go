@@ -65,7 +65,9 @@ func (a address) String() string { return hex.EncodeToString(a.hash[:]) }
 func (s *Store) folderPath(f folder) string { return filepath.Join(s.dir, string(f)) }
 
 func (s *Store) path(a address) string {
-	return filepath.Join(s.dir, string(a.folder), a.shard().String(), a.String()+".json")
+	const slash = string(filepath.Separator) // The parts are clean, and filepath.Join is slow.
+	hash := a.String()
+	return s.dir + slash + string(a.folder) + slash + hash[:2] + slash + hash + ".json"
 }
 
 // listShard returns the store's files in a shard, and the paths of the others there. It looks twice,

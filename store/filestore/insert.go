@@ -115,6 +115,9 @@ func (plan additions) write() error {
 		s.prune(slices.Collect(maps.Keys(plan.indexes)))
 		return err
 	}
+	if !exists(s.folderPath(removals)) {
+		return nil
+	}
 	for index := range plan.indexes {
 		if index.folder == credentials {
 			_ = durable.Remove(s.path(index.in(removals))) // One that stays does not count while the passkey is here.

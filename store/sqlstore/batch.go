@@ -90,9 +90,9 @@ func (c credentials) InsertBatch(ctx context.Context, batch []store.Insertion) [
 // insertTogether is the operation that inserts a batch in one transaction. Unless it is told to
 // expect conflicts, it reads only the accounts that the batch joins, and gives up at the first.
 func (c credentials) insertTogether(ctx context.Context, batch []store.Insertion, conflicts bool) ([]error, error) {
-	var records []store.Record
-	for _, in := range batch {
-		records = append(records, in.Record)
+	records := make([]store.Record, len(batch))
+	for i, in := range batch {
+		records[i] = in.Record
 	}
 	return get(ctx, c.Store, func(ctx context.Context, q session) (refusals []error, err error) {
 		joined, err := selectIn(ctx, q, column[string],
@@ -151,7 +151,7 @@ func rehearse(
 			return nil, nil, err
 		}
 	}
-	refusals = make([]error, len(batch))
+	admitted, refusals = make([]store.Record, 0, len(batch)), make([]error, len(batch))
 	for i, in := range batch {
 		if refusals[i] = stage.Insert(ctx, in); refusals[i] == nil {
 			r, err := stage.Get(ctx, in.Record.RPID, in.Record.ID)

@@ -43,6 +43,11 @@ type dialect struct {
 	// server has DELETE ... RETURNING. Both are set only where a test runs them on a real server.
 	insertsMany bool
 	returning   string
+	// insertOption follows INSERT in a statement whose failure undoes its whole transaction.
+	insertOption string
+	// eachKey, if set, runs a query once for each key in a parameter of keys and commas. It has a verb
+	// for a query that ends with the column to compare.
+	eachKey string
 	// duplicate marks the errors for a violated unique constraint, and transient those that undid the
 	// statement and may pass if it is tried again: deadlocks, held locks, serialisation failures, and
 	// a server or role that has no connection to spare.
@@ -53,6 +58,9 @@ var dialects = []*dialect{{
 	name: PostgreSQL, text: `VARCHAR(64) COLLATE "C"`, integer: "BIGINT", blob: "BYTEA",
 	placeholder: "$", limit: "LIMIT %d",
 	insertsMany: true, returning: "SELECT 1",
+	// For a long IN list PostgreSQL scans the whole table while it has no statistics, as during an import.
+	// OFFSET keeps it from making a join of this, and the inner SELECT from guessing at the number of keys.
+	eachKey:   "SELECT found.* FROM unnest((SELECT string_to_array(?, ','))) AS wanted, LATERAL (%s = wanted OFFSET 0) AS found",
 	duplicate: []string{"SQLSTATE 23505"},
 	transient: []string{"SQLSTATE 40001", "SQLSTATE 40P01", "SQLSTATE 53300"},
 }, {
@@ -65,8 +73,9 @@ var dialects = []*dialect{{
 	name: SQLite, text: "TEXT", integer: "INTEGER", blob: "BLOB",
 	limit:       "LIMIT %d",
 	insertsMany: true, returning: "SELECT 1 WHERE sqlite_source_id() >= '2021-03-12'", // the date of 3.35
-	duplicate: []string{"UNIQUE constraint failed"},
-	transient: []string{"database is locked", "database table is locked"},
+	insertOption: " OR FAIL", // Otherwise it copies each page that it touches, so as to undo the statement alone.
+	duplicate:    []string{"UNIQUE constraint failed"},
+	transient:    []string{"database is locked", "database table is locked"},
 }, {
 	// Drivers send strings as NVARCHAR, and comparing one with a VARCHAR column can scan the index.
 	name: SQLServer, text: "NVARCHAR(64)", integer: "BIGINT", blob: "VARBINARY(MAX)",

@@ -2,6 +2,7 @@ package sqlstore
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 )
@@ -23,12 +24,20 @@ func keyList(keys []string) (text string, args []any) {
 	return " IN (" + list("?", len(keys)) + ")", args
 }
 
+func (d *dialect) forKeys(query string, keys []string) (statement string, args []any) {
+	if d.eachKey != "" {
+		return fmt.Sprintf(d.eachKey, query), []any{strings.Join(keys, ",")} // A hash has no comma.
+	}
+	in, args := keyList(keys)
+	return query + in, args
+}
+
 // selectIn is selectAll for a query that ends with a column, which must hold one of the keys.
 func selectIn[T any](ctx context.Context, q session, fields func(*T) []any, query string, keys []string) ([]T, error) {
 	var all []T
 	for part := range slices.Chunk(keys, keysPerStatement) {
-		in, args := keyList(part)
-		rows, err := selectAll(ctx, q, fields, query+in, args...)
+		statement, args := q.forKeys(query, part)
+		rows, err := selectAll(ctx, q, fields, statement, args...)
 		if err != nil {
 			return nil, err
 		}
@@ -50,7 +59,8 @@ func (q session) changeIn(ctx context.Context, statement string, keys []string) 
 	return changed, nil
 }
 
-// insertRows adds rows, each with a value for every column, in as few statements as the dialect allows.
+// insertRows adds rows, each with a value for every column, in as few statements as the dialect
+// allows. It is for a transaction that is rolled back if this fails.
 func (q session) insertRows(ctx context.Context, into table, rows [][]any) error {
 	for len(rows) > 0 {
 		n := 1
@@ -59,9 +69,9 @@ func (q session) insertRows(ctx context.Context, into table, rows [][]any) error
 				break
 			}
 		}
-		values := list("("+list("?", len(rows[0]))+")", n)
-		err := q.exec(ctx, "INSERT INTO "+into.name+" ("+into.columnNames()+") VALUES "+values, slices.Concat(rows[:n]...)...)
-		if err != nil {
+		statement := "INSERT" + q.insertOption + " INTO " + into.name + " (" + into.columnNames() + ") VALUES " +
+			list("("+list("?", len(rows[0]))+")", n)
+		if err := q.exec(ctx, statement, slices.Concat(rows[:n]...)...); err != nil {
 			return err
 		}
 		rows = rows[n:]
