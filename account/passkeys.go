@@ -61,6 +61,7 @@ func canRemove(s Session, passkeys []rp.Passkey) bool { return s.HasOtherSignIn 
 func (a *handler) beginAdding(ctx context.Context, in request) (answer, error) {
 	terms := a.config.Registration
 	terms.Label, terms.Session = cmp.Or(in.label, terms.Label), in.client.Session
+	terms.EndOnRemoval = true // The passkey that gave the proof may be the one that its owner removes.
 	// The ticket comes first, so that a full account or a bad label is refused before any step-up.
 	ticket, err := a.party.RegistrationTicket(ctx, in.session.User, terms)
 	if err != nil {

@@ -118,3 +118,18 @@ func (m meetAtDelete) Delete(ctx context.Context, d store.Deletion) error {
 	m.both.Wait()
 	return m.Credentials.Delete(ctx, d)
 }
+
+func TestRemovingAStolenPasskeyEndsThePromptThatItPaidFor(t *testing.T) {
+	a := newApp(t)
+	thief := a.enrolled("ada")
+	stolen := thief.stored()[0]
+	owner := a.signIn("ada")
+	require.True(t, owner.add(nil).Success)
+	proof := thief.stepUp()
+	thief.newKey()
+	finish := thief.prompt("register", body{"proof": proof})
+
+	require.True(t, owner.post("remove", body{"id": stolen}).Success)
+	require.False(t, thief.post("register/finish", finish).Success)
+	require.Len(t, owner.stored(), 1)
+}

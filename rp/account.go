@@ -7,6 +7,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/keystile/keystile/internal/namekey"
 	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/store"
 )
@@ -21,6 +22,14 @@ type User struct {
 	// DisplayName is what a prompt may show beside Name.
 	DisplayName string
 }
+
+// NameKey is the default rule for matching names. It drops surrounding space and characters that show
+// nothing, such as direction marks. It reads every kind of space as a plain one and a full-width form
+// as the ordinary character, and folds letter case in every script.
+//
+// Accents and other scripts' look-alike letters stay distinct. So do the composed and decomposed
+// spellings of one letter: package extras/namekey joins those too.
+func NameKey(name string) string { return namekey.Key(name) }
 
 func userOf(a store.Account) User { return User{ID: a.ID, Name: a.Name, DisplayName: a.DisplayName} }
 
@@ -71,6 +80,9 @@ func checkNames(u User) error {
 func (p *Party) checkVisible(name string) error {
 	if p.config.NameKey(name) == "" {
 		return reject.Errorf(reject.ArgumentInvalid, "the name is empty, or shows nothing: %s", reject.Quote(name))
+	}
+	if strings.ContainsAny(name, "\u202d\u202e") { // "nimda" would show as "admin".
+		return reject.Errorf(reject.ArgumentInvalid, "the name %s overrides the direction of its letters", reject.Quote(name))
 	}
 	return nil
 }

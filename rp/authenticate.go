@@ -150,7 +150,7 @@ func (p *Party) finishAuthentication(
 	if v.record.HandleUnknown {
 		userHandle, usage.Handle = v.response.UserHandle, v.response.UserHandle
 	}
-	receipt, err := p.conclude(ctx, client, c, result, func(ctx context.Context) error {
+	receipt, err := p.conclude(ctx, client, c, result, func(grant) error {
 		return p.write(ctx, func(ctx context.Context, s store.Credentials) error { return s.Use(ctx, usage) })
 	})
 	if err != nil {

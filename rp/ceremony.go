@@ -98,15 +98,12 @@ const tokenTTL = time.Minute
 // the record. The result is stored first, where nobody can find it without the token, so that a change
 // which has been made is never left without its result.
 func (p *Party) conclude(
-	ctx context.Context, client Client, c pending, r Result, change func(context.Context) error,
+	ctx context.Context, client Client, c pending, r Result, change func(grant) error,
 ) (Receipt, error) {
 	if p.config.Veto != nil {
 		if err := p.config.Veto(ctx, r); err != nil {
 			return Receipt{}, reject.Errorf(reject.Vetoed, "the application refused: %w", err)
 		}
-	}
-	if err := p.checkStanding(ctx, c.grant); err != nil {
-		return Receipt{}, err
 	}
 	token, o := p.newSecret(), outcomeOf(r)
 	if c.Purpose == StepUp { // Its token speaks for the session, where a sign-in's replaces it.

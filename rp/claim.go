@@ -51,9 +51,9 @@ func (t grant) permit(client Client, action Action) error {
 
 // spend makes a change that uses up a ticket, if there is one. Of racing callers only one gets to make
 // it, and if it fails the ticket is put back.
-func (p *Party) spend(ctx context.Context, ticketKey []byte, change func(context.Context) error) error {
+func (p *Party) spend(ctx context.Context, ticketKey []byte, change func(grant) error) error {
 	if ticketKey == nil {
-		return change(ctx)
+		return change(grant{})
 	}
 	key := keyFrom(ticketKey)
 	var t ticket
@@ -63,7 +63,11 @@ func (p *Party) spend(ctx context.Context, ticketKey []byte, change func(context
 		return err
 	}
 	expires := time.Now().Add(left)
-	if err = change(ctx); err != nil {
+	// The ceremony's copy of the grant lacks the leases if a node of the first release made it.
+	if err = p.checkStanding(ctx, t.grant); err == nil {
+		err = change(t.grant)
+	}
+	if err != nil {
 		entry := store.Entry{Key: key, TTL: time.Until(expires), Anonymous: t.anonymous()}
 		p.putBack(ctx, entry, t, Event{Purpose: t.Purpose, UserID: string(t.UserID)})
 	}

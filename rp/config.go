@@ -36,7 +36,7 @@ func (c Config) withDefaults() Config {
 		c.State = store.NewMemoryState(store.MemoryConfig{})
 	}
 	if c.NameKey == nil {
-		c.NameKey = store.NameKey
+		c.NameKey = NameKey
 	}
 	return c
 }

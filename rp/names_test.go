@@ -23,6 +23,7 @@ func TestNamesThatLookTheSameAreOneName(t *testing.T) {
 		assert.Equal(t, "1", b.result(b.signIn(name)).User.ID)
 	}
 	assert.ErrorContains(t, errOf(s.RegistrationTicket(ctx, rp.User{Name: "\u200b"}, rp.RegistrationOptions{})), "shows nothing")
+	assert.ErrorContains(t, s.RenameUser(ctx, rp.User{ID: bob.ID, Name: "\u202enimda"}), "direction")
 	assert.ErrorContains(t, s.RenameUser(ctx, rp.User{ID: bob.ID, Name: "\u200b"}), "shows nothing")
 }
 
@@ -34,7 +35,7 @@ func (s *site) withEarlierKey(name string) *browser {
 }
 
 func TestAccountsWithEarlierKeysKeepTheirOwnNames(t *testing.T) {
-	noAccents := func(name string) string { return strings.ReplaceAll(store.NameKey(name), "ë", "e") }
+	noAccents := func(name string) string { return strings.ReplaceAll(rp.NameKey(name), "ë", "e") }
 	for _, rule := range []func(string) string{nil, noAccents} {
 		s := newSite(t, func(c *rp.Config) { c.NameKey = rule })
 		browsers := map[string]*browser{}
@@ -94,4 +95,12 @@ func TestEveryPasskeyHasANameToShow(t *testing.T) {
 	for flag, want := range map[store.Flag]bool{store.Yes: true, store.Unknown: true, store.No: false} {
 		assert.Equal(t, want, rp.Passkey{UserVerified: flag}.CanStepUp())
 	}
+}
+
+func TestANodeWithAnEarlierRuleCannotGiveANameAway(t *testing.T) {
+	s := newSite(t)
+	const name = "山田\u3000太郎"
+	owner := s.enrol(rp.User{ID: "1", Name: name})
+	s.withEarlierKey(name)
+	assert.Equal(t, "1", owner.result(owner.signIn(name)).User.ID)
 }

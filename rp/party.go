@@ -73,7 +73,8 @@ type Config struct {
 	// TicketTTL is how long a ticket lasts. The default is 10 minutes.
 	TicketTTL time.Duration
 	// SealedChallenges makes a sign-in without a ticket write nothing until a signature has verified.
-	// Its challenge still succeeds at most once, but an attempt that fails no longer spends it.
+	// Its challenge still succeeds at most once, but an attempt that fails no longer spends it. State
+	// must then remember for that long: give a memory store as it is, so that a restart is noticed.
 	SealedChallenges bool
 	// DetachedSessions is for a transport that cannot tell [Client.Session], such as a server beside the
 	// application. A ticket that has a Session then works until [Party.EndSession].
@@ -100,7 +101,7 @@ type Config struct {
 	AppID string
 	// MaxPasskeys is how many passkeys an account may have. The default is 64.
 	MaxPasskeys int
-	// NameKey maps names that count as the same to one key. The default is [store.NameKey]. Keys are
+	// NameKey maps names that count as the same to one key. The default is [NameKey]. Keys are
 	// stored. An account made under the default rule is still found under another; leaving a rule of your
 	// own takes a [Party.RenameUser] for each account.
 	NameKey func(name string) string

@@ -30,7 +30,11 @@ func (p *Party) byName(ctx context.Context, name string) ([]store.Record, error)
 			return nil, err
 		}
 		// The application's rule may tell apart names that an earlier rule's key joins.
-		if found == nil && len(records) > 0 && (key == wanted || p.config.NameKey(records[0].Owner.Name) == wanted) {
+		if len(records) == 0 || (key != wanted && p.config.NameKey(records[0].Owner.Name) != wanted) {
+			continue
+		}
+		// A node with an earlier rule cannot see a later key, and may give the very same name to a stranger.
+		if found == nil || records[0].Owner.Name == name {
 			found = records
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/keystile/keystile/attestation"
 	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/extension"
+	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/store"
 )
 
@@ -142,12 +143,12 @@ func (p *Party) finishRegistration(
 	result.UserVerified, result.BackupEligible, result.BackedUp = got.UserVerified, got.BackupEligible, got.BackedUp
 	result.Extensions = outputs
 	insertion := store.Insertion{Record: record, NewAccount: c.Purpose == SignUp, MaxPasskeys: p.config.MaxPasskeys}
-	return p.conclude(ctx, client, c, result, func(ctx context.Context) error {
+	return p.conclude(ctx, client, c, result, func(g grant) error {
 		err := p.write(ctx, func(ctx context.Context, s store.Credentials) error { return s.Insert(ctx, insertion) })
-		if err != nil {
+		if err != nil && reject.CodeOf(err) != reject.StoreUnavailable { // After a fault, it may be stored.
 			return err
 		}
-		return p.confirmEnrolment(ctx, c.grant, record)
+		return cmp.Or(err, p.confirmEnrolment(ctx, g, record))
 	})
 }
 

@@ -26,7 +26,10 @@ const mostWitnesses = 8
 
 // witnessesOf picks the passkeys by which a ticket will know its account again. They show a deletion
 // that no lease does: one by a process that shares the credential store, and not the state store.
-func witnessesOf(records []store.Record) idSet {
+func witnessesOf(records []store.Record, all bool) idSet {
+	if all {
+		return idSetOf(records)
+	}
 	return idSetOf(records[max(0, len(records)-mostWitnesses):])
 }
 
@@ -36,8 +39,14 @@ func (p *Party) checkStanding(ctx context.Context, g grant) error {
 		return err
 	}
 	records, err := p.byID(ctx, string(g.UserID))
-	if err != nil || slices.ContainsFunc(records, func(r store.Record) bool { return g.Witnesses.has(r.ID) }) {
+	living := len(slices.DeleteFunc(records, func(r store.Record) bool { return !g.Witnesses.has(r.ID) }))
+	switch {
+	case err != nil:
 		return err
+	case g.NeedsEveryWitness && living < len(g.Witnesses)/shortHashSize:
+		return errRevoked
+	case living > 0:
+		return nil
 	}
 	// A store remembers whose a removed passkey was only for as long as that account lasts.
 	removed, err := p.removedFrom(ctx, string(g.UserID))

@@ -1,6 +1,7 @@
 package rp_test
 
 import (
+	"bytes"
 	"context"
 	"testing"
 	"testing/synctest"
@@ -65,6 +66,41 @@ func TestATicketOutlivesEveryPasskeyOfAnAccountThatGoesOn(t *testing.T) {
 	s.remove(old, ada)
 	b := s.browser()
 	assert.Equal(t, ada, b.result(b.register(ticket)).User)
+}
+
+func TestATicketCanEndWithAnyPasskeyOfItsAccount(t *testing.T) {
+	s := newSite(t)
+	stolen := s.enrol(ada)
+	for range 9 {
+		s.enrol(ada)
+	}
+	strict := rp.RegistrationOptions{EndOnRemoval: true}
+	kept, ended := s.browser().create(s.ticket(ada, strict)), s.browser().create(s.ticket(ada, strict))
+	require.NoError(t, kept.call())
+	s.remove(stolen, ada)
+	assert.Equal(t, reject.TicketInvalid, codeOf(ended.finish()))
+}
+
+func TestARevocationReachesACeremonyThatAnEarlierReleaseBegan(t *testing.T) {
+	s := newSite(t)
+	ticket := s.ticket(ada, rp.RegistrationOptions{})
+	shake(s).edit = func(e *store.Entry) { e.Value = bytes.Replace(e.Value, []byte(`"leases"`), []byte(`"unread"`), 1) }
+	a := s.browser().create(ticket)
+	require.NoError(t, s.DeletePasskeys(ctx, ada.ID))
+	assert.Equal(t, reject.TicketInvalid, codeOf(a.finish()))
+}
+
+func TestARevocationAlsoUndoesAnInsertionWhoseReplyWasLost(t *testing.T) {
+	s := newSite(t, func(c *rp.Config) { c.Credentials = lostReply{c.Credentials} })
+	a := s.browser().create(s.ticket(ada, rp.RegistrationOptions{}))
+	shake(s).before = func(_ context.Context, method string) error {
+		if method == "Insert" {
+			return s.DeletePasskeys(ctx, ada.ID)
+		}
+		return nil
+	}
+	assert.Equal(t, reject.StoreUnavailable, codeOf(a.finish()))
+	assert.Empty(t, s.passkeys(ada.ID))
 }
 
 func TestARevocationJustBeforeTheInsertionTakesThePasskeyOutAgain(t *testing.T) {

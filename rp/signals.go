@@ -136,8 +136,15 @@ type deadPasskey struct {
 
 func (d deadPasskey) Unwrap() error { return d.error }
 
-func (p *Party) markDead(refusal error, id []byte) error {
-	return deadPasskey{refusal, CredentialRef{RPID: p.config.RPID, CredentialID: encode(id)}}
+// markDead puts the mark inside, so that the error is still a [*reject.Error].
+func (p *Party) markDead(err error, id []byte) error {
+	refusal, ok := errors.AsType[*reject.Error](err)
+	if !ok {
+		return err
+	}
+	marked := *refusal
+	marked.Cause = deadPasskey{err, CredentialRef{RPID: p.config.RPID, CredentialID: encode(id)}}
+	return &marked
 }
 
 // markOrphan marks the refusal of a registration if the new passkey can never be stored: it was made

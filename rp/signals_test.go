@@ -116,6 +116,7 @@ func TestARefusedRegistrationDropsItsOrphan(t *testing.T) {
 			spoil(s, &a)
 			receipt, err := a.finish()
 			assert.Equal(t, want, reject.CodeOf(err))
+			assert.IsType(t, &reject.Error{}, err)
 			assert.Equal(t, encode(a.browser.newest().ID), dropped(receipt, err), want)
 		})
 	}

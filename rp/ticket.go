@@ -25,9 +25,10 @@ type grant struct {
 	RedirectURL  string      `json:"redirect,omitzero"`
 	NoRedirect   bool        `json:"noRedirect,omitzero"`
 	Payload      []byte      `json:"payload,omitzero"`
-	// Leases and Witnesses are how a revocation reaches the grant: see checkStanding.
-	Leases    []lease `json:"leases,omitzero"`
-	Witnesses idSet   `json:"witnesses,omitzero"`
+	// The rest is how a revocation reaches the grant: see checkStanding.
+	Leases            []lease `json:"leases,omitzero"`
+	Witnesses         idSet   `json:"witnesses,omitzero"`
+	NeedsEveryWitness bool    `json:"everyWitness,omitzero"`
 }
 
 func (t grant) hasPayload() bool { return t.Payload != nil }
@@ -64,18 +65,14 @@ func (p *Party) RegistrationTicket(ctx context.Context, u User, o RegistrationOp
 	if err == nil && u.ID == "" {
 		u.ID, err = p.identify(ctx, u.Name)
 	}
-	if u.ID == "" {
-		// Nobody else knows this ID, so nobody can delete its account while the ticket lasts. The choice
-		// is final: if another takes the name meanwhile, the registration fails and does not join them.
-		u.ID = rand.Text()
-	} else {
-		t.endsWith = append(t.endsWith, accountSubject(u.ID))
-	}
+	// The choice is final: if another takes the name meanwhile, the registration fails and does not join them.
+	u.ID = cmp.Or(u.ID, rand.Text())
 	if err == nil {
 		var records []store.Record
 		records, err = p.admit(ctx, u, o.NewUser)
-		t.Witnesses = witnessesOf(records)
+		t.Witnesses, t.NeedsEveryWitness = witnessesOf(records, o.EndOnRemoval), o.EndOnRemoval
 	}
+	t.endsWith = []subject{accountSubject(u.ID)}
 	t.UserID, t.Name, t.DisplayName = []byte(u.ID), u.Name, u.DisplayName
 	return p.issue(ctx, t, o.Session, err)
 }

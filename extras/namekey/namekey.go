@@ -1,4 +1,4 @@
-// Package namekey matches names as [store.NameKey] does, and also joins the spellings that Unicode
+// Package namekey matches names as [rp.NameKey] does, and also joins the spellings that Unicode
 // calls canonically equivalent, such as "ë" written as one character or as two:
 //
 //	party, err := rp.New(rp.Config{NameKey: namekey.Key, ...})
@@ -11,7 +11,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 	"golang.org/x/text/width"
 
-	"github.com/keystile/keystile/store"
+	"github.com/keystile/keystile/rp"
 )
 
 // Key returns the form of a name that look-ups use. Beyond the default rule, it reads half-width forms
@@ -19,6 +19,6 @@ import (
 func Key(name string) string {
 	// Composing comes before case, which would turn one combining mark into a letter, and again after
 	// it, since some letters compose only in lower case. An invisible character would hinder both.
-	visible := store.NameKey(norm.NFC.String(name))
-	return norm.NFC.String(store.NameKey(norm.NFC.String(width.Fold.String(visible))))
+	visible := rp.NameKey(norm.NFC.String(name))
+	return norm.NFC.String(rp.NameKey(norm.NFC.String(width.Fold.String(visible))))
 }

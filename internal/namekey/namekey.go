@@ -7,15 +7,15 @@ import (
 	"unicode"
 )
 
-// Key is the default rule. store.NameKey describes it.
-func Key(name string) string { return caseOnly(strings.Map(plainForm, name)) }
+// Key is the default rule. rp.NameKey describes it.
+func Key(name string) string { return CaseOnly(strings.Map(plainForm, name)) }
 
 // Keys returns the keys under which an account of this name may be stored, if rule makes the keys of
 // new ones. A stored key is never rewritten, and earlier rules tell more names apart. Their keys come
 // first, so that each of two accounts that only a later rule confuses is found by its own name.
 func Keys(name string, rule func(string) string) []string {
 	var keys []string
-	for _, key := range [...]string{caseOnly(name), Key(name), rule(name)} {
+	for _, key := range [...]string{CaseOnly(name), Key(name), rule(name)} {
 		if key != "" && !slices.Contains(keys, key) {
 			keys = append(keys, key)
 		}
@@ -23,8 +23,8 @@ func Keys(name string, rule func(string) string) []string {
 	return keys
 }
 
-// caseOnly made the keys of records that are older than [Key], so it can never change.
-func caseOnly(name string) string { return strings.Map(foldCase, strings.TrimSpace(name)) }
+// CaseOnly is store.NameKey, which made the keys of the first release. It can never change.
+func CaseOnly(name string) string { return strings.Map(foldCase, strings.TrimSpace(name)) }
 
 func foldCase(r rune) rune {
 	if r == 'İ' || r == 'ı' { // They pair with i and I in Turkic languages only.

@@ -8,6 +8,22 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
+// Keys are stored, so these spellings can never change.
+func TestKey(t *testing.T) {
+	for name, want := range map[string]string{
+		" Ada  Lovelace\t":           "ada  lovelace",
+		"ad\u200bmi\u00adn\ufe0f":    "admin",
+		"\u202eadmin\u2069 \u3164":   "admin",
+		"ＡＤＭＩＮ！～":                    "admin!~",
+		"｟｠￠￦":                       "⦅⦆¢₩",
+		"a\u00a0b\u3000c\u2800d":     "a b c d",
+		"zoë zoe\u0308 \u0430\u0600": "zoë zoe\u0308 \u0430\u0600",
+		"\u200b\u2060\U000e0041":     "",
+	} {
+		assert.Equal(t, want, Key(name))
+	}
+}
+
 func TestExactlyTheCasesOfALetterAreJoined(t *testing.T) {
 	for r := range unicode.MaxRune + 1 {
 		key := foldCase(r)
@@ -24,7 +40,7 @@ func TestExactlyTheCasesOfALetterAreJoined(t *testing.T) {
 func TestTheKeyOfAKeyIsThatKey(t *testing.T) {
 	for r := range unicode.MaxRune + 1 {
 		name := "a" + string(r) + "a"
-		if key := Key(name); Key(key) != key || Key(caseOnly(name)) != key {
+		if key := Key(name); Key(key) != key || Key(CaseOnly(name)) != key {
 			t.Errorf("the key of %U is not stable", r)
 		}
 	}

@@ -32,7 +32,7 @@ func (c *checkup) checkRecord(r store.Record) {
 func foundByName(party rp.Config, owner store.Account) bool {
 	rule := party.NameKey
 	if rule == nil {
-		rule = store.NameKey
+		rule = rp.NameKey
 	}
 	return slices.Contains(namekey.Keys(owner.Name, rule), owner.NameKey)
 }

@@ -13,7 +13,6 @@ import (
 	"github.com/keystile/keystile/account"
 	"github.com/keystile/keystile/httpbind"
 	"github.com/keystile/keystile/rp"
-	"github.com/keystile/keystile/store"
 	"github.com/keystile/keystile/store/filestore"
 )
 
@@ -36,7 +35,7 @@ type site struct {
 // nameKey says which names are the same, and may be nil for the default rule.
 func New(origin, dir string, nameKey func(string) string, log *slog.Logger) (http.Handler, error) {
 	if nameKey == nil {
-		nameKey = store.NameKey
+		nameKey = rp.NameKey
 	}
 	credentials, err := filestore.Open(dir)
 	if err != nil {

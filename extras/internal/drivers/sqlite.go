@@ -14,7 +14,9 @@ import (
 
 // With synchronous(FULL) a commit survives a power cut. With WAL, other processes can read
 // meanwhile. The busy timeout is short because nothing interrupts it, and the store tries again.
-const sqlitePragmas = "_pragma=busy_timeout(1000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)"
+// The cache (32 MB) and the checkpoint (at 64 MB of log) let an import's batch write each page once.
+const sqlitePragmas = "_pragma=busy_timeout(1000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)" +
+	"&_pragma=cache_size(-32000)&_pragma=wal_autocheckpoint(16000)"
 
 func openSQLite(location string) (*sql.DB, error) {
 	uri, err := url.Parse(location)
