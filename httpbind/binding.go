@@ -16,7 +16,7 @@ var bindingPattern = regexp.MustCompile(`^[\w-]{43}=?$`)
 
 // binding returns the secret that ties a request to the earlier steps of its client, or "" if it has none.
 // A header that cannot be used is an error, and never gives way to the cookie.
-func (h *Handler) binding(r *http.Request) (string, error) {
+func (h *Handler) binding(r *http.Request, s site) (string, error) {
 	values := r.Header.Values(BindingHeader)
 	if len(values) == 0 {
 		return h.cookies.read(r), nil
@@ -26,8 +26,8 @@ func (h *Handler) binding(r *http.Request) (string, error) {
 			"the %s header must come once, with 32 random bytes in base64url (43 characters)", BindingHeader)
 	}
 	// Another site cannot choose the cookie. If the application's CORS let that site choose the header, it
-	// could redeem a token of its own in a visitor's browser.
-	if err := checkOrigin(r, h.senders); err != nil {
+	// could redeem a token of its own in a visitor's browser. Another party's page is such a site too.
+	if err := checkOrigin(r, s.senders); err != nil {
 		return "", err
 	}
 	return values[0], nil
@@ -58,11 +58,12 @@ func (h *Handler) Client(w http.ResponseWriter, r *http.Request) (rp.Client, boo
 // boundClient gives a new cookie to a client that has no binding. Where the cookie may not come back, the
 // client must show that it does before it gets options, or the user would answer a prompt in vain.
 func (h *Handler) boundClient(w http.ResponseWriter, r *http.Request, s site) (rp.Client, bool) {
-	client, err := h.client(r)
+	client, err := h.client(r, s)
 	if client.Binding != "" {
 		return client, true
 	}
-	step := r.URL.Query().Get("cookie")
+	query := r.URL.Query()
+	step := query.Get("cookie")
 	if err == nil && step == cookieRequired {
 		err = errBindingRequired
 	}
@@ -80,7 +81,8 @@ func (h *Handler) boundClient(w http.ResponseWriter, r *http.Request, s site) (r
 		// The browser drops this cookie, unless a proxy changes its attributes. A redirect finds out which,
 		// with no help from the page's script.
 		_, answer := failureOf(errBindingRequired)
-		w.Header().Set("Location", "?cookie="+cookieRequired)
+		query.Set("cookie", cookieRequired) // The rest may be a proxy's.
+		w.Header().Set("Location", "?"+query.Encode())
 		writeJSON(w, http.StatusTemporaryRedirect, answer)
 		return rp.Client{}, false
 	}

@@ -32,7 +32,9 @@ func TestTheHeaderTakesTheCookiesPlace(t *testing.T) {
 }
 
 func TestALeakedOrPlantedTokenSignsNobodyIn(t *testing.T) {
-	s := plainSite(t)
+	const tenant = "https://tenant.example"
+	second := newParty(t, rp.Config{Origins: []string{tenant}})
+	s := newSite(t, rp.Config{}, httpbind.Config{OtherParties: []*rp.Party{second}})
 	owner := s.withHeader()
 	require.True(t, owner.register(owner.ticket(rp.RegistrationOptions{})).Success)
 	token := owner.signIn("{}").Token
@@ -42,10 +44,11 @@ func TestALeakedOrPlantedTokenSignsNobodyIn(t *testing.T) {
 	} {
 		assert.Equal(t, reject.TokenInvalid, codeOf(s.SignedIn(other.visit(), token)), who)
 	}
-	planted := owner.visit()
-	planted.Header.Set("Origin", "https://example.net")
-	assert.Equal(t, reject.OriginNotAllowed, codeOf(s.SignedIn(planted, token)),
-		"another site's page with both secrets")
+	for _, page := range []string{"https://example.net", tenant} {
+		planted := owner.visit()
+		planted.Header.Set("Origin", page)
+		assert.Equal(t, reject.OriginNotAllowed, codeOf(s.SignedIn(planted, token)), "%s with both secrets", page)
+	}
 	assert.Empty(t, codeOf(s.SignedIn(owner.visit(), token)), "none of that spent the token")
 }
 
@@ -90,9 +93,11 @@ func TestACookieInDoubtMustComeBackBeforeThereAreOptions(t *testing.T) {
 	for _, row := range []struct {
 		rule, query, fetchSite string
 		status                 int
+		location               string
 	}{
-		{"the client asks for a check", "?cookie=check", "same-origin", http.StatusOK},
-		{"the request is cross-site", "", "cross-site", http.StatusTemporaryRedirect},
+		{"the client asks for a check", "?cookie=check", "same-origin", http.StatusOK, ""},
+		{"the request is cross-site", "", "cross-site", http.StatusTemporaryRedirect, "?cookie=required"},
+		{"a proxy's query is kept", "?node=2", "cross-site", http.StatusTemporaryRedirect, "?cookie=required&node=2"},
 	} {
 		s := plainSite(t)
 		b := s.browser()
@@ -101,8 +106,7 @@ func TestACookieInDoubtMustComeBackBeforeThereAreOptions(t *testing.T) {
 		first := b.post("register/options"+row.query, body)
 		assert.Equal(t, row.status, first.Code, row.rule)
 		assert.Empty(t, first.PublicKey, row.rule)
-		assert.Equal(t, row.status == http.StatusTemporaryRedirect,
-			first.Header().Get("Location") == "?cookie=required")
+		assert.Equal(t, row.location, first.Header().Get("Location"), row.rule)
 		assert.Empty(t, s.log.String(), "nothing has failed yet")
 
 		lost := s.browser().post("register/options?cookie=required", body)

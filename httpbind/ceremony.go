@@ -1,6 +1,7 @@
 package httpbind
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"net/http"
@@ -85,18 +86,17 @@ func (h *Handler) authenticateFinish(w http.ResponseWriter, r *http.Request) {
 type finisher func(*rp.Party, context.Context, rp.Client, string, []byte) (rp.Receipt, error)
 
 func (h *Handler) finish(w http.ResponseWriter, r *http.Request, finish finisher) {
-	client, err := h.client(r)
+	in, malformed := readRequest(w, r)
+	s := h.issuer(in.ceremony)
+	client, err := h.client(r, s)
+	if in.ceremony == "" {
+		err = cmp.Or(malformed, err)
+	}
 	if err != nil {
 		h.refuse(w, r, err)
 		return
 	}
-	in, malformed := readRequest(w, r)
-	if malformed != nil && in.ceremony == "" {
-		h.refuse(w, r, malformed)
-		return
-	}
 	// A malformed request that names a ceremony is an attempt too, with no credential.
-	s := h.issuer(in.ceremony)
 	receipt, err := finish(s.Party, r.Context(), client, in.ceremony, in.credential)
 	switch {
 	case malformed != nil:

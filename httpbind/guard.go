@@ -15,12 +15,12 @@ import (
 
 // Guard puts the rules of the ceremony routes in front of a route of the application's own: only a POST
 // of JSON passes, within the same rate limit, and from no origin but the first party's. It answers CORS
-// for those origins.
+// for those origins. Reading more than 257 KiB of the body fails with an [http.MaxBytesError].
 func (h *Handler) Guard(route http.Handler) http.Handler {
 	if h.err != nil {
 		return h
 	}
-	return h.guard(h.sites[0].senders, route.ServeHTTP)
+	return h.guard(h.sites[0].senders, http.MaxBytesHandler(route, maxBody).ServeHTTP)
 }
 
 // guard answers CORS for the senders, so that a page on one of those origins can use the route on another.

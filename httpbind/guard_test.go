@@ -184,3 +184,13 @@ func TestAnApplicationsOwnRouteGetsTheGuardsOfTheFirstParty(t *testing.T) {
 	a := send(http.MethodPost, origin)
 	assert.Equal(t, a.cookie(t).Value, a.Body.String())
 }
+
+func TestAGuardedRouteCannotBeMadeToReadAnEndlessBody(t *testing.T) {
+	s := plainSite(t)
+	for size, tooLarge := range map[int]bool{257 << 10: false, 257<<10 + 1: true} {
+		var err error
+		route := s.Guard(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { _, err = io.ReadAll(r.Body) }))
+		route.ServeHTTP(httptest.NewRecorder(), s.browser().request(http.MethodPost, "", strings.Repeat(" ", size)))
+		assert.Equal(t, tooLarge, errors.As(err, new(*http.MaxBytesError)), size)
+	}
+}

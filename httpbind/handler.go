@@ -63,7 +63,6 @@ type Config struct {
 type Handler struct {
 	config  Config
 	sites   []site   // The party given to New comes first.
-	senders []string // Those of all sites.
 	cookies cookiePolicy
 	routes  map[string]http.Handler
 	err     error
@@ -91,10 +90,11 @@ func New(party *rp.Party, c Config) *Handler {
 		c.Logger.Error("passkey routes are off", "error", h.err)
 		return h
 	}
+	var senders []string
 	for _, p := range parties {
 		s := site{Party: p, signed: p.Origins(), senders: append(p.Origins(), p.ClientOrigins()...)}
 		h.sites = append(h.sites, s)
-		h.senders = append(h.senders, s.senders...)
+		senders = append(senders, s.senders...)
 	}
 	h.cookies = newCookiePolicy(h.sites)
 	if c.RateLimit >= 0 {
@@ -104,10 +104,10 @@ func New(party *rp.Party, c Config) *Handler {
 	h.routes = map[string]http.Handler{
 		c.Prefix + "sdk.js":               newAsset(javaScript, sdk.Script()),
 		c.Prefix + "sdk.mjs":              newAsset(javaScript, sdk.Module()),
-		c.Prefix + "register/options":     h.guard(h.senders, h.registerOptions),
-		c.Prefix + "register/finish":      h.guard(h.senders, h.registerFinish),
-		c.Prefix + "authenticate/options": h.guard(h.senders, h.authenticateOptions),
-		c.Prefix + "authenticate/finish":  h.guard(h.senders, h.authenticateFinish),
+		c.Prefix + "register/options":     h.guard(senders, h.registerOptions),
+		c.Prefix + "register/finish":      h.guard(senders, h.registerFinish),
+		c.Prefix + "authenticate/options": h.guard(senders, h.authenticateOptions),
+		c.Prefix + "authenticate/finish":  h.guard(senders, h.authenticateFinish),
 	}
 	return h
 }
@@ -173,12 +173,9 @@ func (h *Handler) issuer(secret string) site {
 	return h.sites[max(0, slices.IndexFunc(h.sites, func(s site) bool { return s.Issued(secret) }))]
 }
 
-// client describes the sender of a request.
-func (h *Handler) client(r *http.Request) (rp.Client, error) {
-	if h.err != nil {
-		return rp.Client{}, h.err
-	}
-	binding, err := h.binding(r)
+// client describes the sender of a request for a site.
+func (h *Handler) client(r *http.Request, s site) (rp.Client, error) {
+	binding, err := h.binding(r, s)
 	if err != nil {
 		return rp.Client{}, err
 	}

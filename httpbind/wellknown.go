@@ -10,7 +10,7 @@ import (
 // RelatedOrigins returns the handler for /.well-known/webauthn on the RP ID's own host. It lists
 // [rp.Party.RelatedOrigins], so that browsers let those sites use the party's passkeys (section 5.11).
 func RelatedOrigins(party *rp.Party) http.Handler {
-	return newJSONAsset(map[string][]string{"origins": append([]string{}, party.RelatedOrigins()...)})
+	return newJSONAsset(map[string][]string{"origins": party.RelatedOrigins()})
 }
 
 // AssetLinks returns the handler for /.well-known/assetlinks.json on the RP ID's own host. It lets
