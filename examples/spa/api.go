@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/keystile/keystile/httpbind"
 	"github.com/keystile/keystile/reject"
@@ -14,8 +15,11 @@ import (
 
 type api struct {
 	passkeys *httpbind.Handler
-	sessions sync.Map // From bearer token to rp.User. Real ones would expire.
+	sessions sync.Map // From bearer token to the rp.Result that earned it. Real ones would expire.
 }
+
+// A sign-in is recent enough to add a passkey for this long. A stolen bearer token must not become one.
+const recent = 5 * time.Minute
 
 // A message is the body of a request, or of its answer.
 type message struct {
@@ -80,17 +84,18 @@ func (a *api) signIn(r *http.Request, in message) (message, error) {
 		return message{}, reject.New(reject.PurposeMismatch, "only a sign-in or a sign-up starts a session")
 	}
 	bearer := rand.Text()
-	a.sessions.Store(bearer, who.User)
+	a.sessions.Store(bearer, who)
 	return message{Name: who.User.Name, Bearer: bearer}, nil
 }
 
 // addPasskey gives a ticket that works only with this bearer token, and so ends at sign-out.
 func (a *api) addPasskey(r *http.Request, _ message) (message, error) {
-	user, signedIn := a.sessions.Load(a.session(r))
-	if !signedIn {
-		return message{}, reject.New(reject.SessionChanged, "sign in first")
+	session, _ := a.sessions.Load(a.session(r))
+	who, signedIn := session.(rp.Result)
+	if !signedIn || time.Since(who.At) > recent {
+		return message{}, reject.New(reject.SignInRequired, "sign in again to add a passkey")
 	}
-	page, err := a.passkeys.Register(r, user.(rp.User), rp.RegistrationOptions{})
+	page, err := a.passkeys.Register(r, who.User, rp.RegistrationOptions{})
 	return message{Ticket: page.Ticket}, err
 }
 
