@@ -91,3 +91,17 @@ func TestEachPartysAppsAreInItsWellKnownFiles(t *testing.T) {
 	}
 	assert.Regexp(t, "(?s)RP ID.*localhost.*"+origin+".*"+webView+".*shop.localhost", s.logIn().page("/admin"))
 }
+
+func TestAPartyOfNativeAppsNeedsNoWebOrigin(t *testing.T) {
+	apps := []object{{"package": "org.example.app", "fingerprints": []string{fingerprint}}}
+	s := startAs(t, Config{}, bothKeys, "--data", t.TempDir(), "--config", writeFile(t, encode(object{
+		"rpId": "example.org", "androidApps": apps,
+		"parties": []object{{"rpId": "example.net", "appleApps": []string{"ABCDE12345.net.example.app"}}},
+	})))
+	for rpID, signs := range map[string]string{"example.org": androidOrigin, "example.net": "https://example.net"} {
+		ticket := s.ticket("register", object{"name": "ada", "rpId": rpID})
+		finished := s.withoutCookies("register", ticket, newAuthenticator(signs).Create,
+			"Keystile-Binding", strings.Repeat("A", 43))
+		assert.Equal(t, true, finished.json["success"], finished.text)
+	}
+}

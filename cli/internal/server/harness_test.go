@@ -87,14 +87,19 @@ func startIn(t *testing.T, data string, environ []string, args ...string) *sidec
 // startBuild starts a server whose binary has what build says.
 func startBuild(t *testing.T, build Config, data string, environ []string, args ...string) *sidecar {
 	t.Helper()
+	return startAs(t, build, environ, append([]string{"--origin", origin, "--data", data}, args...)...)
+}
+
+// startAs adds no setting but a free port.
+func startAs(t *testing.T, build Config, environ []string, args ...string) *sidecar {
+	t.Helper()
 	set := flag.NewFlagSet("serve", flag.ContinueOnError)
 	flags := settings.Declare(set)
-	args = append([]string{"--origin", origin, "--listen", "127.0.0.1:0", "--data", data}, args...)
-	require.NoError(t, set.Parse(args))
+	require.NoError(t, set.Parse(append([]string{"--listen", "127.0.0.1:0"}, args...)))
 	loaded, err := settings.Load(flags, environ)
 	require.NoError(t, err)
 
-	s := &sidecar{t: t, data: data, contract: newContract(t), log: &logWatcher{address: make(chan string, 1)}}
+	s := &sidecar{t: t, data: loaded.Data, contract: newContract(t), log: &logWatcher{address: make(chan string, 1)}}
 	s.client = &http.Client{Transport: s.contract}
 	ctx, cancel := context.WithCancel(context.Background())
 	ended := make(chan error, 1)

@@ -42,8 +42,8 @@ func TestTheSignalsSettingSaysWhichPasskeysABrowserDrops(t *testing.T) {
 	}
 }
 
-func TestTheBackendGetsAllSignalsWhateverTheSetting(t *testing.T) {
-	s := start(t, "--signals", "off")
+func TestTheBackendGetsAllSignalsUnlessTheyAreOff(t *testing.T) {
+	s := start(t)
 	_, kept := s.enrol(object{"name": "ada@example.org", "id": "a/1"})
 	_, lost := s.enrol(object{"name": "ada@example.org", "id": "a/1"})
 	s.ok("DELETE /api/users/a%2F1/passkeys/"+lost["credentialId"].(string), nil)
@@ -56,6 +56,9 @@ func TestTheBackendGetsAllSignalsWhateverTheSetting(t *testing.T) {
 			"displayName": "Ada"},
 		"removedCredentials": []any{object{"rpId": "localhost", "credentialId": lost["credentialId"]}},
 	}, s.ok("GET /api/users/a%2F1/signals", nil))
+
+	s.ok(putConfig, object{"signals": "off"})
+	assert.Empty(t, s.ok("GET /api/users/a%2F1/signals", nil))
 }
 
 func TestSignalsGoOffAndOnAgainThroughAnEditedAnswerOrTheAdminPage(t *testing.T) {

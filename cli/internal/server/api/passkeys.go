@@ -9,6 +9,7 @@ import (
 	"github.com/keystile/keystile/authdata"
 	"github.com/keystile/keystile/cli/internal/server/jsonapi"
 	"github.com/keystile/keystile/cli/internal/server/live"
+	"github.com/keystile/keystile/cli/internal/server/settings"
 	"github.com/keystile/keystile/cli/internal/server/userid"
 	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/rp"
@@ -104,11 +105,12 @@ func accountOf(r *http.Request) (party *rp.Party, userID string, err error) {
 	return party, userID, err
 }
 
-// signals is the application's own call, which the signals setting does not govern.
+// signals is the application's own call, and so lists all that the store has. Off wins here too, as it
+// does in httpbind.Handler.Signals: an operator who doubts the store needs one switch for every signal.
 func signals(r *http.Request) (any, error) {
 	party, userID, err := accountOf(r)
-	if err != nil {
-		return nil, err
+	if err != nil || live.From(r).Settings.Signals == settings.SignalsOff {
+		return rp.Signals{}, err
 	}
 	return party.Signals(r.Context(), userID)
 }

@@ -3,9 +3,11 @@ package live
 import (
 	"context"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/keystile/keystile/rp"
+	"github.com/keystile/keystile/store"
 )
 
 // A survey looks for signs that a datasource is not the one that the operator meant. It runs in
@@ -17,11 +19,14 @@ type survey struct {
 	found []string
 }
 
-func startSurvey(parties []*rp.Party, log *slog.Logger) *survey {
+func startSurvey(credentials store.Credentials, parties []*rp.Party, log *slog.Logger) *survey {
 	ctx, stop := context.WithCancel(context.Background())
 	s := &survey{stop: stop, done: make(chan struct{})}
 	go func() {
 		defer close(s.done)
+		if looksRight(ctx, credentials, parties) {
+			return
+		}
 		for _, party := range parties {
 			if err := party.CheckStore(ctx); err != nil && ctx.Err() == nil {
 				log.WarnContext(ctx, err.Error(), "rpId", party.ID())
@@ -30,6 +35,21 @@ func startSurvey(parties []*rp.Party, log *slog.Logger) *survey {
 		}
 	}()
 	return s
+}
+
+// looksRight reports whether the store has passkeys of every party, or else of none but the parties. A
+// party that has no user yet is no sign of a mistake, so long as another party owns what is there.
+func looksRight(ctx context.Context, credentials store.Credentials, parties []*rp.Party) bool {
+	seen := map[string]bool{}
+	for record, err := range credentials.All(ctx) {
+		if err != nil || !slices.ContainsFunc(parties, func(p *rp.Party) bool { return p.ID() == record.RPID }) {
+			return false
+		}
+		if seen[record.RPID] = true; len(seen) == len(parties) {
+			break
+		}
+	}
+	return true
 }
 
 // surveyPatience is how long the answer to a change waits. After that, only the log gets the findings.

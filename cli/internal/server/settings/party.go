@@ -40,6 +40,9 @@ type Party struct {
 	Metadata               *Metadata      `json:"metadata"`
 }
 
+// hasOrigin counts the native apps, each of which brings the origin that it signs.
+func (p Party) hasOrigin() bool { return len(p.Origins)+len(p.AndroidApps)+len(p.AppleApps) > 0 }
+
 // An AndroidApp is an [rp.AndroidApp] with its names in the file.
 type AndroidApp struct {
 	Package      string   `json:"package"`
@@ -108,7 +111,7 @@ func (p Party) site(schemes []cose.Scheme, log *slog.Logger) (Site, error) {
 		}
 		site.Config.Policy.Metadata = site.Refresher
 	}
-	if len(p.Origins) == 0 {
+	if !p.hasOrigin() {
 		return site, nil
 	}
 	// A wrong setting is found here, before a real store has been created for nothing.

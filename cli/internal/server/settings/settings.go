@@ -144,12 +144,12 @@ func (s Settings) check() error {
 	if err := s.checkKeys(); err != nil {
 		return err
 	}
-	if len(s.Origins) == 0 {
+	if !s.hasOrigin() {
 		return errors.New("no origin is set: give --origin https://example.org, KEYSTILE_ORIGIN, " +
 			`or "origins" in the --config file`)
 	}
 	for i, party := range s.Parties {
-		if len(party.Origins) == 0 {
+		if !party.hasOrigin() {
 			return fmt.Errorf("parties[%d]: origins is missing", i)
 		}
 	}

@@ -45,11 +45,12 @@ func (c Change) TurnsSignalsOn() bool {
 // changeSignals saves off as disableSignals, which earlier releases heed too. It never saves that
 // as false, with which they would override the file.
 func (s *Settings) changeSignals(c Change) {
+	// An answer that is sent back says disableSignals, and never signals, while they are off.
+	isEcho := c.Signals == nil && s.Signals == SignalsOff
 	switch {
-	case s.configuredSignals == SignalsOff:
-	case c.turnsSignalsOff():
+	case c.turnsSignalsOff() && !isEcho:
 		s.Signals, s.saved.Signals, s.saved.DisableSignals = SignalsOff, nil, new(true)
-	case c.TurnsSignalsOn():
+	case c.TurnsSignalsOn() && s.configuredSignals != SignalsOff:
 		if s.Signals == SignalsOff {
 			s.Signals, s.saved.Signals = s.configuredSignals, nil
 		}

@@ -55,6 +55,8 @@ func TestAChangeOfSignalsIsSavedSoThatEarlierReleasesHeedOff(t *testing.T) {
 		{given{saved: off}, `{}`, SignalsOff, off},
 		{given{file: `{"disableSignals": true}`}, `{"disableSignals": false}`, SignalsOff, none},
 		{given{flags: "--signals off"}, `{"signals": "all"}`, SignalsOff, none},
+		{given{flags: "--signals off"}, `{"disableSignals": true}`, SignalsOff, none},
+		{given{flags: "--signals off", saved: all}, `{"signals": "off"}`, SignalsOff, off},
 	} {
 		var change Change
 		require.NoError(t, json.Unmarshal([]byte(row.change), &change))
