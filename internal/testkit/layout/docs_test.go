@@ -4,6 +4,9 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
+	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -35,4 +38,26 @@ func TestEveryLinkLeadsToAFileAndEveryPageIsListed(t *testing.T) {
 			require.NoError(t, err, page)
 		}
 	}
+}
+
+func TestTheAuditorIsToldWhatTheVerifierIsAndHowLong(t *testing.T) {
+	rows := regexp.MustCompile("(?m)^\\| a [^|]+\\| `(.+)` \\| (\\d),(\\d+) \\|$")
+	var listed []string
+	for _, row := range rows.FindAllStringSubmatch(read(t, "../../../docs/architecture.md"), -1) {
+		lines := 0
+		for folder := range strings.SplitSeq(row[1], "` `") {
+			listed = append(listed, module+folder)
+			files, _ := filepath.Glob("../../../" + folder + "/*.go")
+			for _, file := range files {
+				if !strings.HasSuffix(file, "_test.go") {
+					lines += strings.Count(read(t, file), "\n")
+				}
+			}
+		}
+		claimed, _ := strconv.Atoi(row[2] + row[3])
+		require.InEpsilon(t, lines, claimed, 0.05, row[1])
+	}
+	linked := strings.Fields(goCommand(t, "list", "-deps", "./assertion", "./attestation"))
+	foreign := func(path string) bool { return !strings.HasPrefix(path, module) }
+	require.ElementsMatch(t, slices.DeleteFunc(linked, foreign), listed)
 }

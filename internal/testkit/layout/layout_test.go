@@ -38,7 +38,8 @@ func imports(t *testing.T) map[string][]string {
 // drawn returns the folders of the page's drawing, from top to bottom.
 func drawn(t *testing.T) []string {
 	var folders []string
-	for _, match := range regexp.MustCompile(`(?m)^  ([a-z0-9/]+)/ `).FindAllStringSubmatch(read(t, "../../../docs/architecture.md"), -1) {
+	line := regexp.MustCompile(`(?m)^  ([a-z0-9/]+)/ `)
+	for _, match := range line.FindAllStringSubmatch(read(t, "../../../docs/architecture.md"), -1) {
 		require.DirExists(t, "../../../"+match[1])
 		folders = append(folders, match[1])
 	}
@@ -64,6 +65,9 @@ func TestImportsPointOnlyUpward(t *testing.T) {
 		for _, path := range imported {
 			if other, ours := strings.CutPrefix(path, module); ours {
 				require.LessOrEqual(t, place(t, folders, other), own, "%s imports %s", pkg, other)
+				if strings.HasPrefix(other, "internal/testkit/") {
+					require.Contains(t, pkg, "internal/testkit/", "only tests import %s", other)
+				}
 			}
 		}
 	}
