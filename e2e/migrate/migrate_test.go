@@ -98,7 +98,7 @@ func runRecipe(t *testing.T, heading, dir string, env ...string) (data, report s
 	t.Helper()
 	command := exec.Command("sh", "-e", "-c", recipe(t, heading, "sh"))
 	path := filepath.Dir(proc.Extras(t)) + string(filepath.ListSeparator) + os.Getenv("PATH")
-	command.Dir, command.Env = dir, append(env, "PATH="+path)
+	command.Dir, command.Env = dir, append([]string{"PATH=" + path}, env...)
 	output, err := command.CombinedOutput()
 	require.NoError(t, err, "%s", output)
 	return filepath.Join(dir, "keystile-data"), string(output)

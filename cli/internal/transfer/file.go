@@ -22,7 +22,10 @@ type file struct {
 	*Importer
 	name string
 	line int
-	// told has the notes and the unused names that the log has had.
+	// batch and remarks are what has been read, and not yet passed on to the store and the log.
+	batch   []*entry
+	remarks []string
+	// told has the notes and the unused names so far.
 	told map[string]bool
 }
 
@@ -163,14 +166,14 @@ func (f *file) checkRow(r *row) error {
 	}
 	untold := slices.DeleteFunc(slices.Clone(r.unused), func(name string) bool { return !f.isNews("column " + name) })
 	if len(untold) > 0 {
-		fmt.Fprintf(f.Log, "%s: columns not used: %s\n", f.name, quoteAll(untold))
+		f.remarks = append(f.remarks, "columns not used: "+quoteAll(untold))
 	}
 	return nil
 }
 
 func (f *file) note(text string) {
 	if f.isNews(text) {
-		fmt.Fprintf(f.Log, "%s: note: %s\n", f.name, text)
+		f.remarks = append(f.remarks, "note: "+text)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sync"
 
 	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/internal/namekey"
@@ -38,7 +39,6 @@ type Importer struct {
 	DryRun bool
 
 	Summary
-	batch []*entry
 	// waiting are exported accounts whose name looks like that of an account in the store.
 	waiting []*entry
 	view    view
@@ -66,7 +66,23 @@ type entry struct {
 // Read imports a file, which the log calls name. A bad line is no error: it is logged and counted.
 func (im *Importer) Read(ctx context.Context, name string, r io.Reader) error {
 	f := &file{Importer: im, name: name, told: map[string]bool{}}
+	// One batch is written while the next is read. Reading uses only the importer's settings.
 	var unreadable, stopped error
+	var writing sync.WaitGroup
+	send := func() (goOn bool) {
+		if writing.Wait(); stopped != nil {
+			return false
+		}
+		batch, remarks := f.batch, f.remarks
+		f.batch, f.remarks = nil, nil
+		writing.Go(func() {
+			for _, remark := range remarks {
+				fmt.Fprintf(im.Log, "%s: %s\n", name, remark)
+			}
+			stopped = im.flush(ctx, batch)
+		})
+		return true
+	}
 	f.rows(r, func(fields []field, json []byte, err error) bool {
 		if bad, ok := errors.AsType[*textfile.LineError](err); ok {
 			f.add(store.Record{}, bad.Err)
@@ -75,12 +91,11 @@ func (im *Importer) Read(ctx context.Context, name string, r io.Reader) error {
 		} else {
 			f.readRow(fields, json)
 		}
-		if len(im.batch) >= batchSize {
-			stopped = im.flush(ctx)
-		}
-		return unreadable == nil && stopped == nil
+		return unreadable == nil && (len(f.batch) < batchSize || send())
 	})
-	return errors.Join(stopped, im.flush(ctx), unreadable)
+	send()
+	writing.Wait()
+	return errors.Join(stopped, unreadable)
 }
 
 // Finish settles the exported accounts whose names look like another's. An earlier rule for names
@@ -91,8 +106,7 @@ func (im *Importer) Finish(ctx context.Context) error {
 		for _, e := range batch {
 			e.mayWait = false
 		}
-		im.batch = batch
-		if err := im.flush(ctx); err != nil {
+		if err := im.flush(ctx, batch); err != nil {
 			return err
 		}
 	}
@@ -144,10 +158,9 @@ func (im *Importer) prepare(e *entry) error {
 	return nil
 }
 
-// flush brings the batch into the store, and reports on each of its entries in order.
-func (im *Importer) flush(ctx context.Context) error {
-	batch := im.batch
-	if im.batch = nil; len(batch) == 0 {
+// flush brings a batch into the store, and reports on each of its entries in order.
+func (im *Importer) flush(ctx context.Context, batch []*entry) error {
+	if len(batch) == 0 {
 		return nil
 	}
 	merged := im.mergeAll(ctx, batch)

@@ -16,7 +16,7 @@ func (im *Importer) mergeAll(ctx context.Context, batch []*entry) bool {
 	if im.forget(); !ok || len(entries) == 0 || im.view.loadAll(ctx, batches, entries) != nil {
 		return false
 	}
-	var insertions []store.Insertion
+	insertions := make([]store.Insertion, 0, len(entries))
 	for _, e := range entries {
 		if im.decide(e); e.err == nil && e.action == insert {
 			insertions = append(insertions, im.insertion(e))
