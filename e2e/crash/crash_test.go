@@ -1,4 +1,4 @@
-// Package crash kills keystile serve while it writes, and checks that all it acknowledged is kept.
+// Package crash kills keystile while it writes, and checks that all it acknowledged is kept.
 package crash
 
 import (
@@ -26,19 +26,27 @@ const writers = 6
 
 func TestMain(m *testing.M) { proc.Main(m) }
 
-func TestKillsLoseNothing(t *testing.T) {
-	t.Run("files", func(t *testing.T) { survive(t, proc.Keystile(t), t.TempDir()) })
-	t.Run("SQLite", func(t *testing.T) { survive(t, proc.Extras(t), "sqlite:"+filepath.Join(t.TempDir(), "passkeys.db")) })
-	t.Run("PostgreSQL", func(t *testing.T) { survive(t, proc.Extras(t), testenv.Postgres(t).URL) })
+func onEachStore(t *testing.T, test func(t *testing.T, program, datasource string)) {
+	t.Run("files", func(t *testing.T) { test(t, proc.Keystile(t), t.TempDir()) })
+	t.Run("SQLite", func(t *testing.T) { test(t, proc.Extras(t), "sqlite:"+filepath.Join(t.TempDir(), "passkeys.db")) })
+	t.Run("PostgreSQL", func(t *testing.T) { test(t, proc.Extras(t), testenv.Postgres(t).URL) })
+}
+
+func TestKillsLoseNothing(t *testing.T) { onEachStore(t, survive) }
+
+func serve(t *testing.T, program, addr, data, datasource string) *proc.Process {
+	server := proc.Start(t, []string{"KEYSTILE_API_KEY=" + apiKey}, program, "serve",
+		"--origin", origin, "--listen", addr, "--data", data, "--datasource", datasource, "--rate-limit", "0")
+	server.WaitHTTP("http://" + addr + "/healthz")
+	return server
 }
 
 func survive(t *testing.T, program, datasource string) {
 	addr, data, random := testenv.FreeAddr(t), t.TempDir(), rand.New(rand.NewPCG(1, 2))
 	var all, recent []*person
 	for round := 0; ; round++ {
-		server := proc.Start(t, []string{"KEYSTILE_API_KEY=" + apiKey}, program, "serve",
-			"--origin", origin, "--listen", addr, "--data", data, "--datasource", datasource, "--rate-limit", "0")
-		server.WaitHTTP("http://" + addr + "/healthz")
+		server := serve(t, program, addr, data, datasource)
+		checkSound(t, program, datasource)
 		checkExport(t, program, datasource, recent)
 		for _, p := range recent {
 			require.NoError(t, p.comeBack(t.Context()), p.name)
@@ -46,7 +54,7 @@ func survive(t *testing.T, program, datasource string) {
 		if round == *kills {
 			break
 		}
-		recent = writeUntilKilled(t, server, addr, writers+random.IntN(8*writers))
+		recent = writeUntilKilled(t, server, addr, writers+random.IntN(12*writers))
 		all = append(all, recent...)
 	}
 	checkExport(t, program, datasource, all)
@@ -88,6 +96,11 @@ func writeUntilKilled(t *testing.T, server *proc.Process, addr string, fatal int
 	return people
 }
 
+func checkSound(t *testing.T, program, datasource string) {
+	output, err := exec.Command(program, "check", "--datasource", datasource).CombinedOutput()
+	require.NoError(t, err, string(output))
+}
+
 // checkExport reads the store from a second process, beside the running server.
 func checkExport(t *testing.T, program, datasource string, people []*person) {
 	var problems bytes.Buffer
@@ -103,11 +116,15 @@ func checkExport(t *testing.T, program, datasource string, people []*person) {
 	}
 	for _, p := range people {
 		for _, d := range p.devices {
-			if !d.registered {
+			if !d.registered || (d.doomed && !d.removed) {
 				continue
 			}
 			credential := d.Authenticator.Credentials[0]
 			i := slices.IndexFunc(stored[p.name], func(r store.Record) bool { return bytes.Equal(r.ID, credential.ID) })
+			if d.removed {
+				require.Negative(t, i, "a removed passkey of %s is back", p.name)
+				continue
+			}
 			require.GreaterOrEqual(t, i, 0, "an acknowledged passkey of %s is lost", p.name)
 			require.Equal(t, credential.PublicKey, stored[p.name][i].PublicKey)
 			require.GreaterOrEqual(t, stored[p.name][i].SignCount, d.count, "a counter of %s moved back", p.name)
