@@ -169,17 +169,29 @@
     signalCurrentUserDetails: signaller("signalCurrentUserDetails"),
   };
 
-  /** @type {typeof Keystile.sendSignals} */
-  const sendSignals = async (signals) => {
+  /** @type {(signals: Signals | undefined) => (() => Promise<boolean>)[]} */
+  const signalCalls = (signals) => {
     const { unknownCredential, removedCredentials, allAcceptedCredentials, currentUserDetails, otherHandles } =
       signals ?? {};
-    await Promise.all([
-      unknownCredential && signallers.signalUnknownCredential(unknownCredential),
-      ...(removedCredentials ?? []).map(signallers.signalUnknownCredential),
-      allAcceptedCredentials && signallers.signalAllAcceptedCredentials(allAcceptedCredentials),
-      currentUserDetails && signallers.signalCurrentUserDetails(currentUserDetails),
-      ...(otherHandles ?? []).map(sendSignals),
-    ]);
+    /** @type {(send: (details: object) => Promise<boolean>, list: (object | undefined)[]) => any[]} */
+    const each = (send, list) => list.flatMap((details) => (details ? () => send(details) : []));
+    return [
+      ...each(signallers.signalAllAcceptedCredentials, [allAcceptedCredentials]),
+      ...each(signallers.signalCurrentUserDetails, [currentUserDetails]),
+      ...each(signallers.signalUnknownCredential, [unknownCredential, ...(removedCredentials ?? [])]),
+      ...(otherHandles ?? []).flatMap(signalCalls),
+    ];
+  };
+
+  /**
+   * All go out at once, because a browser may never answer one. On a related origin Chromium takes only
+   * one at a time, so those that were refused then take turns.
+   * @type {typeof Keystile.sendSignals}
+   */
+  const sendSignals = async (signals) => {
+    const calls = signalCalls(signals);
+    const taken = await Promise.all(calls.map((call) => call()));
+    for (const call of calls.filter((_, i) => !taken[i])) await call();
   };
 
   /**

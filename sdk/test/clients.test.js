@@ -140,3 +140,26 @@ test("each removed passkey and each further handle gets its signal", async (t) =
     ["user", { userId: "old" }],
   ]);
 });
+
+test("every signal reaches a browser that takes one at a time, as Chromium does on a related origin", async (t) => {
+  const page = openPage(t);
+  const taken = [];
+  let busy = false;
+  page.window.PublicKeyCredential.signalUnknownCredential = async ({ credentialId }) => {
+    if (busy) throw domError("OperationError");
+    busy = true;
+    await Promise.resolve();
+    busy = false;
+    taken.push(credentialId);
+  };
+  await page.sdk.sendSignals({ removedCredentials: ["a", "b", "c"].map((credentialId) => ({ credentialId })) });
+  assert.deepEqual(taken, ["a", "b", "c"]);
+});
+
+test("a signal that the browser never answers holds up no other", async (t) => {
+  const page = openPage(t);
+  page.window.PublicKeyCredential.signalAllAcceptedCredentials = () => new Promise(() => {});
+  page.sdk.sendSignals({ allAcceptedCredentials: {}, removedCredentials: [{ credentialId: "a" }] });
+  await page.after();
+  assert.deepEqual(page.signals, [["unknown", { credentialId: "a" }]]);
+});
