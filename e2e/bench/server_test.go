@@ -1,0 +1,65 @@
+// Package bench measures keystile as real processes on real stores, beside baselines that take turns with it.
+// docs/performance.md has the commands and the figures.
+package bench
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/keystile/keystile/e2e/internal/proc"
+	"github.com/keystile/keystile/internal/testkit/testenv"
+)
+
+const (
+	origin = "http://localhost"
+	apiKey = "a-backend-key-for-the-benchmarks-alone"
+	folder = "github.com/keystile/keystile/e2e/bench"
+)
+
+func TestMain(m *testing.M) { proc.Main(m) }
+
+// A server answers the three requests of a sign-in.
+type server struct {
+	*proc.Process
+	url string
+	// database is nil for a server on files.
+	database *database
+}
+
+func start(t testing.TB, db *database, program string, args ...string) server {
+	addr := testenv.FreeAddr(t)
+	process := proc.Start(t, []string{"KEYSTILE_API_KEY=" + apiKey}, program, append(args, "--listen", addr)...)
+	s := server{process, "http://" + addr, db}
+	s.WaitHTTP(s.url + "/readyz")
+	return s
+}
+
+// serveFlags leave out the rate limit, since all requests come from one address, and the log of each sign-in, which
+// the baselines do not write.
+var serveFlags = []string{"serve", "--origin", origin, "--rate-limit", "0", "--log-level", "warn"}
+
+// onFiles starts the default build, with its ceremonies in memory.
+func onFiles(t testing.TB, passkeys int) server {
+	store := []string{"--data", t.TempDir()}
+	importPasskeys(t, proc.Keystile(t), store, exportFile(t, passkeys))
+	return start(t, nil, proc.Keystile(t), slices.Concat(serveFlags, store)...)
+}
+
+// onPostgres starts keystile with its ceremonies in the database too, unless the flags say otherwise.
+func onPostgres(t testing.TB, db *database, flags ...string) server {
+	store := []string{"--data", t.TempDir(), "--datasource", db.URL, "--challenge-store", "sql"}
+	return start(t, db, proc.Extras(t), slices.Concat(serveFlags, store, flags)...)
+}
+
+// plainOnPostgres starts the baseline on go-webauthn, with a pool as large as keystile's.
+func plainOnPostgres(t testing.TB, passkeys int) server {
+	db := newDatabase(t)
+	s := start(t, db, proc.Build(t, folder+"/plain"), "--origin", origin,
+		"--datasource", db.URL+"&pool_max_conns=16", "--passkeys", exportFile(t, passkeys).path)
+	db.settle()
+	return s
+}
+
+func floorOnFiles(t testing.TB, flags ...string) server {
+	return start(t, nil, proc.Build(t, folder+"/floor"), append(flags, "--data", t.TempDir())...)
+}

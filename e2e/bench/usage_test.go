@@ -1,0 +1,55 @@
+package bench
+
+import (
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"testing"
+)
+
+// A usage is what a server has used since it started.
+type usage struct{ cpuSeconds, databaseCPUSeconds, statements float64 }
+
+func (s server) usage() usage {
+	u := usage{cpuSeconds: cpuSeconds(strconv.Itoa(s.PID()))}
+	if s.database != nil {
+		for pid := range strings.FieldsSeq(s.database.PSQL("SELECT pid FROM pg_stat_activity")) {
+			u.databaseCPUSeconds += cpuSeconds(pid)
+		}
+		u.statements = s.database.statements()
+	}
+	return u
+}
+
+// cpuSeconds returns a process's user and system time according to Linux, or 0.
+func cpuSeconds(pid string) float64 {
+	const ticksPerSecond, userField = 100, 11 // Counted from the end of the process's name.
+	stat, err := os.ReadFile("/proc/" + pid + "/stat")
+	if err != nil {
+		return 0
+	}
+	_, afterName, _ := strings.Cut(string(stat), ") ")
+	fields := strings.Fields(afterName)
+	user, _ := strconv.ParseFloat(fields[userField], 64)
+	system, _ := strconv.ParseFloat(fields[userField+1], 64)
+	return (user + system) / ticksPerSecond
+}
+
+// residentMB skips the benchmark on a system other than Linux.
+func (s server) residentMB(t testing.TB) float64 {
+	megabytes := memoryMB(s.PID(), "VmRSS")
+	if megabytes == 0 {
+		t.Skip("measuring resident memory needs Linux")
+	}
+	return megabytes
+}
+
+// memoryMB returns one of Linux's figures for a process, or 0 if there is none.
+func memoryMB(pid int, figure string) float64 {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	_, rest, _ := strings.Cut(string(status), figure+":")
+	var kibibytes float64
+	_, _ = fmt.Sscan(rest, &kibibytes)
+	return kibibytes * 1024 / 1e6
+}
