@@ -31,7 +31,7 @@ type Importer struct {
 	RPID        string
 	MaxPasskeys int
 	COSE        cose.Options
-	// NameKey is the server's rule for names. Nil is [store.NameKey].
+	// NameKey is the server's rule for names. Nil is the default rule.
 	NameKey func(name string) string
 	// UnknownHandles marks each passkey that comes without a handle of its own.
 	UnknownHandles bool
@@ -124,7 +124,7 @@ func (f *file) add(r store.Record, err error) {
 
 func (im *Importer) nameKey(name string) string {
 	if im.NameKey == nil {
-		return store.NameKey(name)
+		return namekey.Key(name)
 	}
 	return im.NameKey(name)
 }

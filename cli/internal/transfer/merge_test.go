@@ -139,6 +139,10 @@ func TestTheBuildsRuleMakesTheKeysOfNames(t *testing.T) {
 	got, _ := importRow(t, Importer{NameKey: strings.ToUpper}, newKey(t), nil)
 	require.Len(t, got, 1)
 	assert.Equal(t, "ADA", got[0].Owner.NameKey)
+
+	got, _ = importRow(t, Importer{}, newKey(t), cells{"name": "Ａda"})
+	require.Len(t, got, 1)
+	assert.Equal(t, "ada", got[0].Owner.NameKey, "the default rule is rp's")
 }
 
 func TestARepeatedImportReplacesNoHandle(t *testing.T) {
