@@ -29,6 +29,9 @@ func TestEveryRouteRefusesAWrongRequest(t *testing.T) {
 		return func(r *http.Request) { r.Body, r.ContentLength = io.NopCloser(from), -1 }
 	}
 	text := func(s string) func(*http.Request) { return body(strings.NewReader(s)) }
+	broken := func(r *http.Request) { // What came is whole JSON, and yet more was to come.
+		body(io.MultiReader(strings.NewReader("{}"), iotest.ErrReader(io.ErrUnexpectedEOF)))(r)
+	}
 	for _, route := range ceremonyRoutes {
 		for rule, row := range map[string]struct {
 			change func(*http.Request)
@@ -43,22 +46,25 @@ func TestEveryRouteRefusesAWrongRequest(t *testing.T) {
 			"an empty origin":      {header("Origin", ""), 403, reject.OriginNotAllowed},
 			"a second origin":      {header("Origin", origin, "https://example.net"), 403, reject.OriginNotAllowed},
 			"no media type":        {header("Content-Type"), 415, reject.MediaTypeUnsupported},
-			"a form's media type":  {header("Content-Type", "text/plain; a=application/json"), 415, reject.MediaTypeUnsupported},
+			"a form's media type":  {header("Content-Type", `text/plain; a="application/json"`), 415, reject.MediaTypeUnsupported},
+			"a broken media type":  {header("Content-Type", "application/json; a"), 415, reject.MediaTypeUnsupported},
 			"no body":              {text(""), 400, reject.RequestMalformed},
 			"no object":            {text("null"), 400, reject.RequestMalformed},
 			"a repeated member":    {text(`{"ticket": "a", "tick\u0065t": "b"}`), 400, reject.RequestMalformed},
 			"a member's type":      {text(`{"username": 1}`), 400, reject.RequestMalformed},
-			"a broken body":        {body(iotest.ErrReader(io.ErrUnexpectedEOF)), 400, reject.RequestMalformed},
+			"a broken body":        {broken, 400, reject.RequestMalformed},
 			"a long body":          {text("{}" + strings.Repeat(" ", 257<<10)), 413, reject.TooLarge},
 			"a long declared body": {func(r *http.Request) { r.ContentLength = 1 << 40 }, 413, reject.TooLarge},
 		} {
 			t.Run(route+" "+rule, func(t *testing.T) {
-				b := plainSite(t).browser()
+				s := plainSite(t)
+				b := s.browser()
 				r := b.request(http.MethodPost, route, "{}")
 				row.change(r)
 				a := b.send(r)
 				a.refused(t, row.status, row.code)
 				assert.Empty(t, a.Header().Get("Set-Cookie"))
+				assert.NotContains(t, s.log.String(), "passkey event", "it never reaches the party")
 				assert.Equal(t, row.status == http.StatusMethodNotAllowed, a.Header().Get("Allow") == http.MethodPost)
 			})
 		}

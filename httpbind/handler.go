@@ -62,7 +62,7 @@ type Config struct {
 // A Handler serves the browser's routes. It is safe for concurrent use.
 type Handler struct {
 	config  Config
-	sites   []site   // The party given to New comes first.
+	sites   []site // The party given to New comes first.
 	cookies cookiePolicy
 	routes  map[string]http.Handler
 	err     error

@@ -37,6 +37,10 @@ func TestAWrongConfigurationFailsClosedAndNamesTheCause(t *testing.T) {
 		} {
 			assert.Equal(t, reject.ConfigInvalid, code)
 		}
+		w := httptest.NewRecorder()
+		_, ok := s.Client(w, b.visit())
+		assert.False(t, ok)
+		assert.Contains(t, w.Body.String(), string(reject.ConfigInvalid))
 	}
 }
 
