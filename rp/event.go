@@ -24,7 +24,8 @@ type Event struct {
 	Err error
 	// Case is a response that the verifier refused, as JSON for keystile verify, if
 	// [Config.CaptureRefusals] is set. It holds no secret, but does identify the passkey and its owner.
-	// It lacks the policy's roots, so a refusal by the policy does not repeat.
+	// It lacks the policy's roots, so a refusal by the policy does not repeat. A sign-in whose passkey
+	// was not found has no case.
 	Case json.RawMessage
 }
 

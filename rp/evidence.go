@@ -61,7 +61,7 @@ type publicResponse struct {
 	} `json:"clientExtensionResults"`
 }
 
-// caseOf describes an attempt. The record is zero for a registration, or if none was found.
+// caseOf describes an attempt. The record is zero for a registration.
 func (p *Party) caseOf(c pending, r store.Record) ceremonyCase {
 	k := ceremonyCase{
 		Name: string(c.Purpose), Ceremony: c.Purpose.action(), Now: time.Now().UTC(),
@@ -87,6 +87,9 @@ func (p *Party) caseOf(c pending, r store.Record) ceremonyCase {
 // step-up's payload, which may be private.
 func (p *Party) capture(c pending, r store.Record, credential []byte, refusal error) json.RawMessage {
 	if !p.config.CaptureRefusals || reject.CodeOf(refusal) == reject.StoreUnavailable || len(credential) > maxResponse {
+		return nil
+	}
+	if c.Purpose.action() == Authentication && r.ID == nil { // There is nothing to verify it with.
 		return nil
 	}
 	k := p.caseOf(c, r)

@@ -106,10 +106,16 @@ func TestACapturedRefusalRepeatsOffline(t *testing.T) {
 	assert.NotEmpty(t, caseIn(t, s.lastEvent().Case).Algorithms)
 }
 
-func TestAStoresFaultIsNotCaptured(t *testing.T) {
+func TestNeitherAnUnknownPasskeyNorAStoresFaultIsCaptured(t *testing.T) {
 	s := newSite(t, func(c *rp.Config) { c.CaptureRefusals = true })
 	b := s.enrol(ada)
-	shake(s).before = failing("Get")
+	removed := s.enrol(ada)
+	s.remove(removed, ada)
+	require.Equal(t, reject.CredentialUnknown, codeOf(removed.signIn("")))
+	assert.Nil(t, s.lastEvent().Case)
+
+	s.restart(sealing)
+	shake(s).before = failing("Add")
 	require.Equal(t, reject.StoreUnavailable, codeOf(b.signIn("")))
 	assert.Nil(t, s.lastEvent().Case)
 }

@@ -50,7 +50,7 @@ func TestEachLimitTakesItsLastValueAndNotTheNext(t *testing.T) {
 			return b.result(b.signIn("")).Extensions.OtherClient != nil
 		},
 		"captured response": func(past int) bool {
-			a := b.get("", "")
+			a := s.browser().create(s.ticket(bob, rp.RegistrationOptions{}))
 			a.credential = make([]byte, 256<<10+past)
 			return a.call() != nil && s.lastEvent().Case != nil
 		},
