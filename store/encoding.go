@@ -159,12 +159,11 @@ func decodeRecord(data []byte) (recordJSON, error) {
 	err := json.Unmarshal(data, &j)
 	if err != nil { // A newer version may differ in any way, and the reader stops at the first difference.
 		var head struct {
-			Version       int
-			PasskeyHandle json.RawMessage
+			Version                             int
+			PasskeyHandle, PasskeyHandleUnknown json.RawMessage
 		}
-		if json.Unmarshal(data, &head) == nil {
-			j.Version = head.Version
-			j.HandleUnknown = j.HandleUnknown || head.PasskeyHandle != nil // A bad handle is no newer format.
+		if json.Unmarshal(data, &head) == nil { // Keep what the check of the version needs.
+			j.Version, j.HandleUnknown = head.Version, head.PasskeyHandle != nil || head.PasskeyHandleUnknown != nil
 		}
 	}
 	if mistyped, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {

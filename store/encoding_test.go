@@ -45,6 +45,25 @@ func TestVersion1IsFixed(t *testing.T) {
 	assert.Equal(t, version1, string(encoded))
 }
 
+func TestOnlyARecordWithAHandleIsOfVersion2(t *testing.T) {
+	own, unknown, owners := fullRecord(), fullRecord(), fullRecord()
+	own.Handle, unknown.HandleUnknown, owners.Handle = []byte{0xff}, true, []byte(owners.Owner.ID)
+	for member, r := range map[string]Record{`"passkeyHandle":"_w"`: own, `"passkeyHandleUnknown":true`: unknown} {
+		input := strings.Replace(version1, `"publicKey"`, member+`,"publicKey"`, 1)
+		version2 := strings.Replace(input, `"version":1`, `"version":2`, 1)
+		encoded, err := json.Marshal(r)
+		require.NoError(t, err)
+		assert.JSONEq(t, version2, string(encoded))
+		assert.Equal(t, r, decode(t, version2))
+		assert.Equal(t, r, decode(t, input))
+		assert.ErrorIs(t, r.UnmarshalJSON([]byte(strings.Replace(version2, `"-_8"`, `"*"`, 1))), ErrInvalid)
+		assert.ErrorIs(t, r.UnmarshalJSON([]byte(strings.Replace(input, `"version":1`, `"version":3`, 1))), ErrNewerFormat)
+	}
+	encoded, err := json.Marshal(owners)
+	require.NoError(t, err)
+	assert.Equal(t, version1, string(encoded))
+}
+
 func TestAnyUserIDComesBack(t *testing.T) {
 	for id, spelling := range map[string]string{
 		"é 🔑":     `"userId":"é 🔑"`,
@@ -63,7 +82,8 @@ func TestAnyUserIDComesBack(t *testing.T) {
 }
 
 func TestAbsentMembersAreUnknownAndUnknownMembersIgnored(t *testing.T) {
-	got := decode(t, `{"version":1,"rpId":"a","credentialId":"AQ==","userId":"1","name":" Ada","publicKey":"Ag","signCount":0,"backedUp":null,"later":[]}`)
+	got := decode(t, `{"version":1,"rpId":"a","credentialId":"AQ==","userId":"1","name":" Ada",`+
+		`"publicKey":"Ag","signCount":0,"backedUp":null,"later":[]}`)
 	assert.Equal(t, Record{RPID: "a", ID: []byte{1}, Owner: Account{ID: "1", Name: " Ada", NameKey: "ada"}, PublicKey: []byte{2}}, got)
 }
 
@@ -104,6 +124,8 @@ func TestInvalidRecordIsNotEncoded(t *testing.T) {
 		"the display name has 257 bytes":                     func(r *Record) { r.Owner.DisplayName = strings.Repeat("x", 257) },
 		"there are 65 transports":                            func(r *Record) { r.Transports = make([]string, 65) },
 		"a transport is not UTF-8":                           func(r *Record) { r.Transports[1] = "\xff" },
+		"handle has 65 bytes":                                func(r *Record) { r.Handle = make([]byte, 65) },
+		"both given and unknown":                             func(r *Record) { r.Handle, r.HandleUnknown = r.ID, true },
 		"a flag is 3":                                        func(r *Record) { r.Discoverable = 3 },
 		"the attestation object has 262145 bytes":            func(r *Record) { r.Attestation.Object = make([]byte, 256<<10+1) },
 		"the time of last use is in the year 10026":          func(r *Record) { r.LastUsedAt = r.LastUsedAt.AddDate(8000, 0, 0) },

@@ -21,10 +21,21 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	encoded, err := json.Marshal(found[0])
+	encoded, err := json.MarshalIndent(found[0], "", "  ")
 	if err != nil {
 		log.Fatal(err)
 	}
 	fmt.Println(string(encoded))
-	// Output: {"version":1,"rpId":"example.org","credentialId":"AQ","userId":"42","name":"Ada","nameKey":"ada","publicKey":"Ag","signCount":0,"backedUp":false}
+	// Output:
+	// {
+	//   "version": 1,
+	//   "rpId": "example.org",
+	//   "credentialId": "AQ",
+	//   "userId": "42",
+	//   "name": "Ada",
+	//   "nameKey": "ada",
+	//   "publicKey": "Ag",
+	//   "signCount": 0,
+	//   "backedUp": false
+	// }
 }

@@ -92,7 +92,8 @@ func (p *person) comeBack(ctx context.Context) error {
 		case d.doomed && told:
 			d.removed = true
 		default:
-			return fmt.Errorf("a passkey (removal asked for: %t; told to drop it: %t) is refused: %w", d.doomed, told, err)
+			return fmt.Errorf("a passkey (removal asked for: %t; told to drop it: %t) is refused: %w",
+				d.doomed, told, err)
 		}
 	}
 	if len(p.devices) == 0 || !p.latest().registered || p.latest().removed {
@@ -104,7 +105,8 @@ func (p *person) comeBack(ctx context.Context) error {
 	err := p.signIn(ctx)
 	if first := p.devices[0]; err == nil && first != p.latest() &&
 		first.removed != bytes.Contains(p.latest().answer, []byte(first.id())) {
-		err = fmt.Errorf("the first passkey is removed: %t, but a sign-in is answered with %s", first.removed, p.latest().answer)
+		err = fmt.Errorf("the first passkey is removed: %t, but a sign-in is answered with %s",
+			first.removed, p.latest().answer)
 	}
 	return err
 }

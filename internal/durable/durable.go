@@ -18,7 +18,7 @@ func ReadFile(path string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer f.Close()
+	defer func() { _ = f.Close() }()               // Nothing was written.
 	data := bytes.NewBuffer(make([]byte, 0, 2048)) // Most files are smaller.
 	_, err = data.ReadFrom(f)
 	return data.Bytes(), err

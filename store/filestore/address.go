@@ -89,7 +89,8 @@ func (s *Store) listShard(kind folder, in shard) (files []address, strays []stri
 	}
 	slices.Sort(found)
 	for _, name := range slices.Compact(found) {
-		if at, ok := parseHash(kind, strings.TrimSuffix(name, ".json")); ok && name == at.String()+".json" && at.shard() == in {
+		at, ok := parseHash(kind, strings.TrimSuffix(name, ".json"))
+		if ok && name == at.String()+".json" && at.shard() == in {
 			files = append(files, at)
 		} else {
 			strays = append(strays, filepath.Join(dir, name))

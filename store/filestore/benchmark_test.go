@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"path/filepath"
 	"runtime"
 	"strconv"
 	"sync/atomic"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/keystile/keystile/internal/durable"
 	"github.com/keystile/keystile/store"
 )
 
@@ -85,4 +87,23 @@ func BenchmarkUse(b *testing.B) {
 			})
 		})
 	}
+}
+
+// BenchmarkSignIn reports the store's part of a sign-in as a ratio to a bare durable write, in turns.
+func BenchmarkSignIn(b *testing.B) {
+	ctx, s, r := b.Context(), mustOpen(b, b.TempDir()), numbered(0)
+	fill(b, s, 0, 1)
+	bare, data, floor := filepath.Join(s.dir, "bare"), make([]byte, 1000), time.Duration(0)
+	for b.Loop() {
+		require.NoError(b, errors.Join(
+			errorOf(s.Get(ctx, rpID, r.ID)),
+			use(ctx, s, r, 0),
+			errorOf(s.RemovedFrom(ctx, rpID, r.Owner.ID)),
+			errorOf(s.Get(ctx, rpID, r.ID)),
+		))
+		start := time.Now()
+		require.NoError(b, durable.WriteFile(bare, data))
+		floor += time.Since(start)
+	}
+	b.ReportMetric(float64(b.Elapsed()-floor)/float64(floor), "ratio")
 }

@@ -36,7 +36,7 @@ func faults(t *testing.T, run iter.Seq2[store.Finding, error]) (all []store.Find
 
 func TestCheckNamesEachFaultAndRepairMendsWhatItCan(t *testing.T) {
 	ada, bob := accounts.at(rpID, "ada"), accounts.at(rpID, "bob")
-	id, name := credentials.at(rpID, "a"), names.at(rpID, "ada")
+	id, name, stale := credentials.at(rpID, "a"), names.at(rpID, "ada"), names.at(rpID, "x")
 	type damage func(*testing.T, *Store)
 	lose := func(at address) damage {
 		return func(t *testing.T, s *Store) { require.NoError(t, os.Remove(s.path(at))) }
@@ -55,6 +55,8 @@ func TestCheckNamesEachFaultAndRepairMendsWhatItCan(t *testing.T) {
 	}
 	sameName := edit(bob, replace(`"nameKey":"bob"`, `"nameKey":"ada"`))
 	sameID := edit(bob, replace(`"credentialId":"Yg"`, `"credentialId":"YQ"`))
+	twoNames := edit(ada, replace(`"name":"ada"`, `"name":"Ada"`))
+	besideBob := func(suffix string) damage { return plant(func(s *Store) string { return s.path(bob) + suffix }) }
 	mended, lasting := store.Finding{Repairable: true}, store.Finding{}
 	left := store.Finding{Harmless: true, Repairable: true}
 	for title, c := range map[string]struct {
@@ -70,19 +72,17 @@ func TestCheckNamesEachFaultAndRepairMendsWhatItCan(t *testing.T) {
 		"a lost folder of names": {[]damage{loseFolder(names)}, "names is missing", mended},
 		"a lost account":         {[]damage{lose(bob)}, "which is missing: .* from a backup", mended},
 		"a damaged removal":      {[]damage{edit(removals.at(rpID, "gone"), become(""))}, "is damaged", mended},
-		"a damaged stale index":  {[]damage{aim(names.at(rpID, "x"), bob), edit(names.at(rpID, "x"), become(""))}, "damaged", mended},
+		"a damaged stale index":  {[]damage{aim(stale, bob), edit(stale, become(""))}, "damaged", mended},
 		"a newer index file":     {[]damage{edit(id, become(`{"version":2}`))}, "newer keystile", lasting},
 		"a damaged account":      {[]damage{edit(bob, become("{"))}, bob.String() + ".json is damaged", lasting},
 		"a damaged store.json":   {[]damage{plant((*Store).headPath)}, "store.json is damaged", lasting},
 		"one name twice":         {[]damage{sameName}, `belongs to the user ID .* and to the user ID`, lasting},
 		"and no index for it":    {[]damage{sameName, lose(name)}, "decide which keeps it", lasting},
 		"one ID twice":           {[]damage{sameID}, `passkey "YQ" .* decide which keeps it`, lasting},
-		"two names in one file":  {[]damage{edit(ada, replace(`"name":"ada"`, `"name":"Ada"`))}, "rename the account", lasting},
+		"two names in one file":  {[]damage{twoNames}, "rename the account", lasting},
 		"a stale index file":     {[]damage{aim(credentials.at(rpID, "x"), bob)}, "left over", left},
-		"a sign-up cut off":      {[]damage{lose(bob), plant(func(s *Store) string { return s.path(bob) + ".tmp" })}, "left over", left},
-		"somebody's copy": {
-			[]damage{plant(func(s *Store) string { return s.path(bob) + ".bak" })}, "never read", store.Finding{Harmless: true},
-		},
+		"a sign-up cut off":      {[]damage{lose(bob), besideBob(".tmp")}, "left over", left},
+		"somebody's copy":        {[]damage{besideBob(".bak")}, "never read", store.Finding{Harmless: true}},
 	} {
 		t.Run(title, func(t *testing.T) {
 			ctx, s := t.Context(), mustOpen(t, t.TempDir())
@@ -133,8 +133,10 @@ func TestRepairFindsNoFaultBesideWriters(t *testing.T) {
 		writers.Go(func() {
 			for i := 0; ctx.Err() == nil; i++ {
 				first, second := record(user, user+strconv.Itoa(i%20)), record(user, user)
-				assert.NoError(t, errors.Join(s.InsertBatch(t.Context(), []store.Insertion{{Record: first}, {Record: second}})...))
-				assert.NoError(t, s.Rename(t.Context(), rpID, store.Account{ID: user, Name: "new", NameKey: user + " new"}))
+				batch := []store.Insertion{{Record: first}, {Record: second}}
+				assert.NoError(t, errors.Join(s.InsertBatch(t.Context(), batch)...))
+				renamed := store.Account{ID: user, Name: "new", NameKey: user + " new"}
+				assert.NoError(t, s.Rename(t.Context(), rpID, renamed))
 				assert.NoError(t, errorOf(s.Get(t.Context(), rpID, second.ID)))
 				assert.NoError(t, remove(t, s, user, string(first.ID)))
 				assert.NoError(t, s.DeleteAccount(t.Context(), rpID, user))

@@ -143,5 +143,6 @@ func (a account) describe(index address) string {
 }
 
 func describePasskey(r store.Record) string {
-	return "the passkey " + reject.Quote(base64.RawURLEncoding.EncodeToString(r.ID)) + " of " + reject.Quote(r.Owner.Name)
+	id := base64.RawURLEncoding.EncodeToString(r.ID)
+	return "the passkey " + reject.Quote(id) + " of " + reject.Quote(r.Owner.Name)
 }

@@ -15,7 +15,8 @@ import (
 )
 
 func remove(t *testing.T, s *Store, user, id string) error {
-	return s.Delete(t.Context(), store.Deletion{Ref: store.Ref{RPID: rpID, UserID: user, ID: []byte(id)}, AllowLast: true})
+	ref := store.Ref{RPID: rpID, UserID: user, ID: []byte(id)}
+	return s.Delete(t.Context(), store.Deletion{Ref: ref, AllowLast: true})
 }
 
 func isRemoved(t *testing.T, s *Store, id string) bool {
@@ -76,7 +77,8 @@ func TestAPasskeyThatComesBackIsNotRemoved(t *testing.T) {
 	require.NoError(t, remove(t, s, "ada", "a"))
 	bob, index := accounts.at(rpID, "bob"), credentials.at(rpID, "a")
 	point(t, s, index, bob) // as a release that knows no removals does it
-	require.NoError(t, s.write(map[address]any{bob: accountFile{header: current, Passkeys: account{record("bob", "a")}}}))
+	file := accountFile{header: current, Passkeys: account{record("bob", "a")}}
+	require.NoError(t, s.write(map[address]any{bob: file}))
 	assert.False(t, isRemoved(t, s, "a"))
 	assert.Empty(t, removedFrom(t, s, "ada"))
 

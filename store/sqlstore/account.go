@@ -44,8 +44,10 @@ func (s *Store) withAccount(ctx context.Context, account string, work func(tx se
 // confirmAbsent returns ErrNotFound for an account without a row, unless it has passkeys. Those still
 // sign in, so "not found" would make their removal seem done.
 func (q session) confirmAbsent(ctx context.Context, account string) error {
-	_, err := selectOne(ctx, q, (*ownedRow).fields, selectOwnedRows+" WHERE c.account_hash = ? AND a.name_hash IS NULL", account)
-	return cmp.Or(err, errors.New("sqlstore: the account's row of passkey_accounts is missing; keystile check --repair rebuilds it"))
+	_, err := selectOne(ctx, q, (*ownedRow).fields,
+		selectOwnedRows+" WHERE c.account_hash = ? AND a.name_hash IS NULL", account)
+	return cmp.Or(err,
+		errors.New("sqlstore: the account's row of passkey_accounts is missing; keystile check --repair rebuilds it"))
 }
 
 // changeAccount is the operation that runs work with an account locked.

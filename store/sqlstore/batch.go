@@ -19,7 +19,9 @@ var errUnforeseen = errors.New("sqlstore: the batch cannot be inserted as planne
 func (c credentials) Related(ctx context.Context, records []store.Record) ([]store.Record, error) {
 	found := recordSet{}
 	for part := range slices.Chunk(records, maxBatch) {
-		more, err := get(ctx, c.Store, func(ctx context.Context, q session) (recordSet, error) { return q.related(ctx, part) })
+		more, err := get(ctx, c.Store, func(ctx context.Context, q session) (recordSet, error) {
+			return q.related(ctx, part)
+		})
 		if err != nil {
 			return nil, err
 		}
@@ -109,7 +111,8 @@ func (c credentials) insertTogether(ctx context.Context, batch []store.Insertion
 				return err
 			}
 			var admitted []store.Record
-			if admitted, refusals, err = rehearse(ctx, stored, batch); err != nil || (!conflicts && len(admitted) < len(batch)) {
+			admitted, refusals, err = rehearse(ctx, stored, batch)
+			if err != nil || (!conflicts && len(admitted) < len(batch)) {
 				return errUnforeseen
 			}
 			return tx.insertRecords(ctx, admitted, joined)

@@ -107,8 +107,8 @@ func (a *countedAccount) fields() []any { return []any{&a.hash, &a.passkeys} }
 // checkAccountRows looks for accounts without passkeys.
 func (in *inspection) checkAccountRows(ctx context.Context) error {
 	accounts := pager[countedAccount]{
-		query: "SELECT a.account_hash, (SELECT COUNT(*) FROM passkey_credentials c WHERE c.account_hash = a.account_hash)" +
-			" FROM passkey_accounts a",
+		query: "SELECT a.account_hash, " +
+			"(SELECT COUNT(*) FROM passkey_credentials c WHERE c.account_hash = a.account_hash) FROM passkey_accounts a",
 		order:  "a.account_hash",
 		fields: (*countedAccount).fields,
 		key:    func(a countedAccount) string { return a.hash },
@@ -121,11 +121,12 @@ func (in *inspection) checkAccountRows(ctx context.Context) error {
 			continue
 		}
 		if in.repair { // Taking its lock deletes an account that has none.
-			err = ifNotFound(in.changeAccount(ctx, account.hash, func(context.Context, session) error { return nil }), nil)
+			err = in.changeAccount(ctx, account.hash, func(context.Context, session) error { return nil })
+			err = ifNotFound(err, nil)
 		}
 		if err == nil {
 			err = in.report(store.Finding{Repairable: true, Problem: fmt.Sprintf(
-				"the row of passkey_accounts with account_hash %.64q has no passkeys: they were deleted by hand, or are lost",
+				"the row of passkey_accounts with account_hash %.64q has no passkeys: they are lost, or deleted by hand",
 				account.hash)})
 		}
 		if err != nil {

@@ -54,7 +54,9 @@ func (c credentials) remove(ctx context.Context, account string, choose func(hel
 	})
 }
 
-func (q session) deletePasskeys(ctx context.Context, account string, held []string, removed []removal, record bool) error {
+func (q session) deletePasskeys(
+	ctx context.Context, account string, held []string, removed []removal, record bool,
+) error {
 	var gone []string
 	for i := range removed {
 		removed[i].removedAt, gone = time.Now().UnixMicro(), append(gone, removed[i].credential)
@@ -68,7 +70,8 @@ func (q session) deletePasskeys(ctx context.Context, account string, held []stri
 			return err
 		}
 	}
-	if _, err := q.changeIn(ctx, "DELETE FROM passkey_credentials WHERE credential_hash", gone); err != nil || heir != "" {
+	_, err := q.changeIn(ctx, "DELETE FROM passkey_credentials WHERE credential_hash", gone)
+	if err != nil || heir != "" {
 		return err
 	}
 	return q.deleteAccount(ctx, account)

@@ -60,7 +60,8 @@ var dialects = []*dialect{{
 	insertsMany: true, returning: "SELECT 1",
 	// For a long IN list PostgreSQL scans the whole table while it has no statistics, as during an import.
 	// OFFSET keeps it from making a join of this, and the inner SELECT from guessing at the number of keys.
-	eachKey:   "SELECT found.* FROM unnest((SELECT string_to_array(?, ','))) AS wanted, LATERAL (%s = wanted OFFSET 0) AS found",
+	eachKey: "SELECT found.* FROM unnest((SELECT string_to_array(?, ','))) AS wanted, " +
+		"LATERAL (%s = wanted OFFSET 0) AS found",
 	duplicate: []string{"SQLSTATE 23505"},
 	transient: []string{"SQLSTATE 40001", "SQLSTATE 40P01", "SQLSTATE 53300"},
 }, {

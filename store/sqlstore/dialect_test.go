@@ -145,7 +145,8 @@ func TestTimeoutNamesTheLastConflict(t *testing.T) {
 		d, err := Informix.find()
 		require.NoError(t, err)
 		fullDisk := errors.New("Could not insert new row into the table")
-		err = (&Store{dialect: d, timeout: time.Second}).do(t.Context(), func(context.Context, session) error { return fromDriver(fullDisk) })
+		s := &Store{dialect: d, timeout: time.Second}
+		err = s.do(t.Context(), func(context.Context, session) error { return fromDriver(fullDisk) })
 		require.ErrorIs(t, err, context.DeadlineExceeded)
 		require.ErrorContains(t, err, fullDisk.Error())
 		time.Sleep(time.Second) // The operation's last pause outlasts the call.

@@ -55,7 +55,8 @@ func (q session) claim(ctx context.Context, account string) (claim, error) {
 
 // settleName reads a name's claimants again, since they may have changed.
 func (in *inspection) settleName(ctx context.Context, q session, name string) (store.Finding, error) {
-	holder, err := selectOne(ctx, q, column[string], "SELECT account_hash FROM passkey_accounts WHERE name_hash = ?", name)
+	holder, err := selectOne(ctx, q, column[string],
+		"SELECT account_hash FROM passkey_accounts WHERE name_hash = ?", name)
 	if ifNotFound(err, nil) != nil {
 		return store.Finding{}, err
 	}
@@ -63,7 +64,9 @@ func (in *inspection) settleName(ctx context.Context, q session, name string) (s
 		claimant, squatter claim
 		rivals             []string
 	)
-	for _, account := range slices.Compact(slices.Sorted(slices.Values(append([]string{holder}, in.claimants[name]...)))) {
+	candidates := append([]string{holder}, in.claimants[name]...)
+	slices.Sort(candidates)
+	for _, account := range slices.Compact(candidates) {
 		c, err := q.claim(ctx, account)
 		switch record, claims := c.names[name]; {
 		case err != nil:
@@ -82,16 +85,20 @@ func (in *inspection) settleName(ctx context.Context, q session, name string) (s
 	case !claimed:
 		return store.Finding{}, nil
 	case len(rivals) > 1:
-		return store.Finding{Problem: subject + " belongs to " + strings.Join(rivals, " and to ") + "; decide which keeps it"}, nil
+		problem := subject + " belongs to " + strings.Join(rivals, " and to ") + "; decide which keeps it"
+		return store.Finding{Problem: problem}, nil
 	case len(claimant.names) > 1:
-		return store.Finding{Problem: "only some passkeys of " + rivals[0] + " have " + subject + "; rename the account"}, nil
+		problem := "only some passkeys of " + rivals[0] + " have " + subject + "; rename the account"
+		return store.Finding{Problem: problem}, nil
 	case claimant.row.name == name:
 		return store.Finding{}, nil
 	}
-	finding := store.Finding{Problem: subject + " cannot be found: its row of passkey_accounts is missing", Repairable: true}
+	cause := "is missing"
 	if claimant.row.hasAccount() {
-		finding.Problem = subject + " cannot be found: its row of passkey_accounts has another name_hash"
+		cause = "has another name_hash"
 	}
+	finding := store.Finding{Repairable: true}
+	finding.Problem = subject + " cannot be found: its row of passkey_accounts " + cause
 	if !in.repair {
 		return finding, nil
 	}

@@ -92,7 +92,8 @@ func (q session) canUse(ctx context.Context, probe func(context.Context, session
 // probeRemovals fails unless the role may do all that recording a removal takes. It changes no row.
 func probeRemovals(ctx context.Context, q session) error {
 	columns := q.removalsTable().columnNames()
-	err := q.exec(ctx, "INSERT INTO passkey_removals ("+columns+") SELECT "+columns+" FROM passkey_removals WHERE 1 = 0")
+	err := q.exec(ctx,
+		"INSERT INTO passkey_removals ("+columns+") SELECT "+columns+" FROM passkey_removals WHERE 1 = 0")
 	if err != nil {
 		return err
 	}
@@ -109,7 +110,9 @@ func (q session) recordRemovals(ctx context.Context, account string, removed []r
 	goes := func(credential string) bool {
 		return slices.ContainsFunc(removed, func(r removal) bool { return r.credential == credential })
 	}
-	earlier = slices.DeleteFunc(earlier, func(r removal) bool { return goes(r.credential) || r.sibling == r.credential })
+	earlier = slices.DeleteFunc(earlier, func(r removal) bool {
+		return goes(r.credential) || r.sibling == r.credential
+	})
 	slices.SortFunc(earlier, func(a, b removal) int { return cmp.Compare(b.removedAt, a.removedAt) })
 	var changed []removal
 	for i, r := range slices.Concat(removed, earlier) {
@@ -132,7 +135,8 @@ func (q session) replaceRemovals(ctx context.Context, all []removal) error {
 	for _, r := range all {
 		keys, rows = append(keys, r.credential), append(rows, []any{r.credential, r.sibling, r.removedAt, r.id})
 	}
-	old, err := selectIn(ctx, q, column[string], "SELECT credential_hash FROM passkey_removals WHERE credential_hash", keys)
+	old, err := selectIn(ctx, q, column[string],
+		"SELECT credential_hash FROM passkey_removals WHERE credential_hash", keys)
 	if err != nil {
 		return err
 	}
@@ -148,7 +152,8 @@ func (q session) replaceRemovals(ctx context.Context, all []removal) error {
 // sweepRemovals deletes up to a batch of expired rows.
 func (q session) sweepRemovals(ctx context.Context) error {
 	expired, err := selectAll(ctx, q, column[int64],
-		q.first(sweepBatch, "SELECT removed_at FROM passkey_removals WHERE removed_at <= ? ORDER BY removed_at"), expiryCutoff())
+		q.first(sweepBatch, "SELECT removed_at FROM passkey_removals WHERE removed_at <= ? ORDER BY removed_at"),
+		expiryCutoff())
 	if err != nil || len(expired) == 0 {
 		return err
 	}

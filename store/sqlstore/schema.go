@@ -52,7 +52,9 @@ func (d *dialect) removalsTable() table {
 	return table{
 		name:    "passkey_removals",
 		indexes: []string{"sibling_hash, credential_hash", "removed_at, credential_hash"},
-		columns: []string{"credential_hash", d.text, "sibling_hash", d.text, "removed_at", d.integer, "credential_id", d.blob},
+		columns: []string{
+			"credential_hash", d.text, "sibling_hash", d.text, "removed_at", d.integer, "credential_id", d.blob,
+		},
 	}
 }
 

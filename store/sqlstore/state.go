@@ -23,6 +23,11 @@ const (
 	anonymous int64 = 1
 )
 
+const (
+	entryColumns = "expires_at, nonce, state_value"
+	insertEntry  = "INSERT INTO passkey_state (state_hash, is_anonymous, " + entryColumns + ") VALUES (?, ?, ?, ?, ?)"
+)
+
 func (s state) Add(ctx context.Context, e store.Entry) error {
 	key, value, class := hex.EncodeToString(e.Key[:]), append([]byte{valueFormat}, e.Value...), known
 	if e.Anonymous {
@@ -34,9 +39,7 @@ func (s state) Add(ctx context.Context, e store.Entry) error {
 		}
 		now := time.Now()
 		insert := func() error {
-			return q.exec(ctx,
-				"INSERT INTO passkey_state (state_hash, is_anonymous, expires_at, nonce, state_value) VALUES (?, ?, ?, ?, ?)",
-				key, class, now.Add(e.TTL).UnixMicro(), rand.Int64(), value)
+			return q.exec(ctx, insertEntry, key, class, now.Add(e.TTL).UnixMicro(), rand.Int64(), value)
 		}
 		if err := insert(); !q.isDuplicate(err) {
 			return err
@@ -51,8 +54,6 @@ func (s state) Add(ctx context.Context, e store.Entry) error {
 		return store.ErrDuplicate
 	})
 }
-
-const entryColumns = "expires_at, nonce, state_value"
 
 func (s state) Get(ctx context.Context, key store.Key) ([]byte, error) {
 	return get(ctx, s.Store, func(ctx context.Context, q session) ([]byte, error) {
@@ -80,7 +81,8 @@ func (s state) Take(ctx context.Context, key store.Key) ([]byte, error) {
 }
 
 func (q session) deleteReturning(ctx context.Context, key string) (entry, error) {
-	return selectOne(ctx, q, (*entry).fields, "DELETE FROM passkey_state WHERE state_hash = ? RETURNING "+entryColumns, key)
+	return selectOne(ctx, q, (*entry).fields,
+		"DELETE FROM passkey_state WHERE state_hash = ? RETURNING "+entryColumns, key)
 }
 
 // readThenDelete matches the nonce, so as not to remove a later entry with the same key.

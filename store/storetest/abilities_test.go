@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -73,7 +74,7 @@ func (a able) RemovedFrom(ctx context.Context, rpID, userID string) ([][]byte, e
 	switch latest, found := a.lost.Load(rpID + userID); {
 	case a.fault == "lists nothing":
 		ids = nil
-	case found && slices.Contains([]string{"lists the latest", "lists an old account's", "lists what is back"}, a.fault):
+	case found && strings.HasPrefix(a.fault, "lists"): // The latest is also an old account's, or one that is back.
 		ids = [][]byte{slices.Clone(latest.([]byte))}
 	}
 	return ids, err

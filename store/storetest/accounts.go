@@ -49,7 +49,8 @@ func checkNames(f *fixture) {
 func checkNewAccount(f *fixture) {
 	first, second := f.record("ada", "a"), f.record("ada", "b")
 	expect(f, "Insert", f.store.Insert(f.Context(), store.Insertion{Record: first, NewAccount: true}), nil)
-	expect(f, "Insert as a new account", f.store.Insert(f.Context(), store.Insertion{Record: second, NewAccount: true}), store.ErrAccountExists)
+	expect(f, "Insert as a new account",
+		f.store.Insert(f.Context(), store.Insertion{Record: second, NewAccount: true}), store.ErrAccountExists)
 	f.holds(first)
 	f.lacksPasskey(second.ID)
 }
@@ -61,7 +62,8 @@ func checkMaxPasskeys(f *fixture) {
 	}
 	extra := f.record("ada", "extra")
 	for _, limit := range []int{0, 1, store.DefaultMaxPasskeys} {
-		expect(f, "Insert past the limit", f.store.Insert(f.Context(), store.Insertion{Record: extra, MaxPasskeys: limit}), store.ErrTooMany)
+		expect(f, "Insert past the limit",
+			f.store.Insert(f.Context(), store.Insertion{Record: extra, MaxPasskeys: limit}), store.ErrTooMany)
 	}
 	f.lacksPasskey(extra.ID)
 	expect(f, "Insert under a higher limit", f.store.Insert(f.Context(), store.Insertion{Record: extra, MaxPasskeys: len(all) + 1}), nil)

@@ -20,7 +20,8 @@ func checkBatch(f *fixture) {
 		r.Owner = account(r.Owner.ID, name)
 		return r
 	}
-	ada2, bob, bob2, eve := f.fullRecord("ada", "a2"), f.record("bob", "b1"), f.record("bob", "b2"), f.record("eve", "e1")
+	ada2, eve := f.fullRecord("ada", "a2"), f.record("eve", "e1")
+	bob, bob2 := f.record("bob", "b1"), f.record("bob", "b2")
 	steps := []struct {
 		in   store.Insertion
 		want error
@@ -58,7 +59,9 @@ func checkBatch(f *fixture) {
 
 func checkRelated(f *fixture) {
 	batches := ability[store.Batches](f)
-	want := []store.Record{f.add("ada", "a1"), f.add("ada", "a2"), f.add("bob", "b1"), f.add("bob", "b2"), f.add("cy", "c1")}
+	want := []store.Record{
+		f.add("ada", "a1"), f.add("ada", "a2"), f.add("bob", "b1"), f.add("bob", "b2"), f.add("cy", "c1"),
+	}
 	f.add("cy", "c2")
 	f.add("dee", "d1")
 	newFixture(f.TB, f.store).add("ada", "a1")

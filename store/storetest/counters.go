@@ -38,7 +38,10 @@ func checkCounter(f *fixture) {
 		{count: 0, want: store.ErrStaleCounter, stored: math.MaxUint32},
 	} {
 		synced := store.FlagOf(r.BackedUp != store.Yes)
-		u := store.Usage{Ref: ref(r), SignCount: step.count, AllowStale: step.allowStale, BackupEligible: synced, BackedUp: synced, At: f.now()}
+		u := store.Usage{
+			Ref: ref(r), SignCount: step.count, AllowStale: step.allowStale,
+			BackupEligible: synced, BackedUp: synced, At: f.now(),
+		}
 		doing := fmt.Sprintf("Use with %d after %d (AllowStale %t)", step.count, r.SignCount, step.allowStale)
 		expect(f, doing, f.store.Use(f.Context(), u), step.want)
 		if r.SignCount = step.stored; step.want == nil {

@@ -32,7 +32,9 @@ func (f *fixture) fullRecord(user, id string) store.Record {
 	r.AAGUID = authdata.AAGUID(randomBytes(16))
 	r.UserVerified, r.BackupEligible, r.BackedUp, r.Discoverable = store.Yes, store.Yes, store.No, store.Yes
 	r.AppID, r.Label, r.Model = "https://example.org/app-id.json", "Work \"key\" 🔐\\", "Model 5"
-	r.Attestation = store.Attestation{Format: "packed", Type: "basic", Trusted: true, Object: randomBytes(900), ClientDataJSON: randomBytes(90)}
+	r.Attestation = store.Attestation{
+		Format: "packed", Type: "basic", Trusted: true, Object: randomBytes(900), ClientDataJSON: randomBytes(90),
+	}
 	r.LastUsedAt = f.now()
 	return r
 }
@@ -101,7 +103,10 @@ func checkLimits(f *fixture) {
 // checkLookAlikes uses each value as a credential ID, a user ID and a name key. They are equal to a
 // collation, a padded column, a C string, a pattern, a path, or base64 compared without case.
 func checkLookAlikes(f *fixture) {
-	values := []string{"ada", "Ada", "ADA", "ada ", " ada", "ada\x00", "ada\x00x", "adá", "ada\u0301", "ad_", "a%", "../ada", "1", "01", "\x00\x00\x00", "\x00\x00\x1a"}
+	values := []string{
+		"ada", "Ada", "ADA", "ada ", " ada", "ada\x00", "ada\x00x", "adá", "ada\u0301",
+		"ad_", "a%", "../ada", "1", "01", "\x00\x00\x00", "\x00\x00\x1a",
+	}
 	var all []store.Record
 	for _, value := range values {
 		f.lacksPasskey([]byte(value))

@@ -41,9 +41,10 @@ func (d database) checkRemovalsKeepNothingPersonal(t *testing.T) {
 	s := d.open(t).Credentials()
 	insert(t, s, "ada", "a", "b")
 	remove(t, s, "ada", "a")
-	const personal = "passkey_removals r, passkey_accounts a WHERE r.sibling_hash = a.account_hash OR r.sibling_hash = a.name_hash"
+	const personal = "passkey_removals r, passkey_accounts a WHERE r.sibling_hash IN (a.account_hash, a.name_hash)"
 	require.Zero(t, d.count(t, personal))
-	d.exec(t, "DELETE FROM passkey_credentials", "DELETE FROM passkey_accounts") // as the first release deletes an account
+	// This is how the first release deletes an account.
+	d.exec(t, "DELETE FROM passkey_credentials", "DELETE FROM passkey_accounts")
 	insert(t, s, "ada", "c", "d")
 	require.Empty(t, removedFrom(t, s, "ada"))
 	require.True(t, isRemoved(t, s, "a"))
@@ -65,7 +66,8 @@ func (d database) checkRemovalsAreBounded(t *testing.T) {
 	require.NotContains(t, removedFrom(t, s, "ada"), []byte("0"))
 	require.True(t, isRemoved(t, s, "0"))
 
-	d.exec(t, "UPDATE passkey_removals SET removed_at = "+strconv.FormatInt(time.Now().Add(-store.RemovalLifetime).UnixMicro(), 10))
+	longAgo := time.Now().Add(-store.RemovalLifetime).UnixMicro()
+	d.exec(t, "UPDATE passkey_removals SET removed_at = "+strconv.FormatInt(longAgo, 10))
 	require.Empty(t, removedFrom(t, s, "ada"))
 	require.False(t, isRemoved(t, s, "0"))
 	remove(t, s, "ada", "kept")

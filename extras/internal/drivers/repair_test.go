@@ -53,7 +53,7 @@ func (d database) checkRepair(t *testing.T) {
 		faults int
 	}{
 		{nil, "", 0},
-		{[]string{"DELETE FROM passkey_accounts WHERE name_hash = '" + z + "'"}, "row of passkey_accounts is missing", 1},
+		{[]string{"DELETE FROM passkey_accounts WHERE name_hash = '" + z + "'"}, "passkey_accounts is missing", 1},
 		{[]string{"DELETE FROM passkey_accounts"}, "row of passkey_accounts is missing", 120},
 		{[]string{rename(a, "other")}, "has another name_hash", 1},
 		{[]string{rename(a, "other"), rename(z, a), rename("other", z)}, "has another name_hash", 2},
@@ -82,7 +82,8 @@ func (d database) checkRepairDecidesNothing(t *testing.T) {
 	require.ErrorContains(t, s.DeleteAccount(t.Context(), rpID, "ada"), "keystile check --repair")
 	require.NoError(t, s.Insert(t.Context(), passkey("e", "eve", "ada")))
 	for range 2 { // First one of the two has its row, then neither.
-		require.Equal(t, []string{"lasting"}, verdicts(t, checker.Repair(t.Context()), `name "ada" .* decide which keeps it`))
+		require.Equal(t, []string{"lasting"},
+			verdicts(t, checker.Repair(t.Context()), `name "ada" .* decide which keeps it`))
 		d.exec(t, "DELETE FROM passkey_accounts")
 	}
 	d.exec(t, "UPDATE passkey_credentials SET backed_up = 7")

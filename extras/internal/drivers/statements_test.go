@@ -19,7 +19,9 @@ import (
 // A statementCounter counts what pgx sends, BEGIN and COMMIT included.
 type statementCounter struct{ atomic.Int64 }
 
-func (c *statementCounter) TraceQueryStart(ctx context.Context, _ *pgx.Conn, _ pgx.TraceQueryStartData) context.Context {
+func (c *statementCounter) TraceQueryStart(
+	ctx context.Context, _ *pgx.Conn, _ pgx.TraceQueryStartData,
+) context.Context {
 	c.Add(1)
 	return ctx
 }
