@@ -6,8 +6,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"go/ast"
+	"go/token"
 	"go/types"
-	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -24,8 +24,9 @@ type site struct {
 	splitsOperands bool
 }
 
-// A mutant is one changed site. Its number is its index plus one.
+// A mutant is one changed site.
 type mutant struct {
+	number int // from 1
 	folder string
 	name   string // file, function and expression: it outlasts edits elsewhere in the file
 	line   int
@@ -37,12 +38,19 @@ var switches string
 // instrument writes the mutated sources to scratch, and returns the path of their overlay file.
 func instrument(folders []string, scratch string) (mutants []mutant, overlay string, err error) {
 	sources := map[string]string{}
+	if err := replaceSuite(sources); err != nil {
+		return nil, "", err
+	}
+	imports, err := compiledImports(folders)
+	if err != nil {
+		return nil, "", err
+	}
 	for _, folder := range folders {
 		texts, err := readPackage(folder)
 		if err != nil {
 			return nil, "", err
 		}
-		files, err := check(texts, slices.Sorted(maps.Keys(texts)))
+		files, err := check(texts, imports)
 		if err != nil {
 			return nil, "", err
 		}
@@ -70,7 +78,7 @@ func (f sourceFile) rewrite(mutants []mutant, withOperators bool) (string, []mut
 				name = fmt.Sprintf("%s (%d)", name, seen[name])
 			}
 			start, end := f.positions.Position(s.Pos()), f.positions.Position(s.End())
-			mutants = append(mutants, mutant{filepath.Dir(f.path), name, start.Line})
+			mutants = append(mutants, mutant{len(mutants) + 1, filepath.ToSlash(filepath.Dir(f.path)), name, start.Line})
 			opens[start.Offset] += fmt.Sprintf("%s(%d, ", s.wrapper, len(mutants))
 			closes[end.Offset-1] += ")"
 			if s.splitsOperands {
@@ -88,23 +96,37 @@ func (f sourceFile) rewrite(mutants []mutant, withOperators bool) (string, []mut
 	return out.String(), mutants
 }
 
-// sites yields each function's name and its sites, of which the outer come before the inner.
+// sites yields the name of each function and variable with its sites, of which the outer come before the inner.
 func (f sourceFile) sites(withOperators bool) func(yield func(string, []site) bool) {
 	return func(yield func(string, []site) bool) {
-		for _, declaration := range f.Decls {
-			function, ok := declaration.(*ast.FuncDecl)
-			if !ok {
-				continue
-			}
-			sites := refusalSites(function)
+		for name, code := range f.declarations {
+			sites := refusalSites(code)
 			if withOperators {
-				sites = append(sites, f.operatorSites(function)...)
+				sites = append(sites, f.operatorSites(code)...)
 			}
 			slices.SortStableFunc(sites, func(a, b site) int {
 				return cmp.Or(cmp.Compare(a.Pos(), b.Pos()), cmp.Compare(b.End(), a.End()))
 			})
-			if !yield(function.Name.Name, sites) {
+			if !yield(name, sites) {
 				return
+			}
+		}
+	}
+}
+
+// declarations yields each function's body, and each variable of the package.
+func (f sourceFile) declarations(yield func(string, ast.Node) bool) {
+	for _, declaration := range f.Decls {
+		switch d := declaration.(type) {
+		case *ast.FuncDecl:
+			if !yield(d.Name.Name, d.Body) {
+				return
+			}
+		case *ast.GenDecl:
+			for _, spec := range d.Specs {
+				if v, ok := spec.(*ast.ValueSpec); ok && d.Tok == token.VAR && !yield(v.Names[0].Name, v) {
+					return
+				}
 			}
 		}
 	}

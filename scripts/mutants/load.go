@@ -9,9 +9,11 @@ import (
 	"go/token"
 	"go/types"
 	"io"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 )
 
@@ -42,7 +44,8 @@ func readPackage(folder string) (map[string]string, error) {
 }
 
 // check parses the files of one package, and works out their types.
-func check(texts map[string]string, paths []string) ([]sourceFile, error) {
+func check(texts map[string]string, imports types.Importer) ([]sourceFile, error) {
+	paths := slices.Sorted(maps.Keys(texts))
 	positions := token.NewFileSet()
 	var trees []*ast.File
 	for _, path := range paths {
@@ -57,7 +60,7 @@ func check(texts map[string]string, paths []string) ([]sourceFile, error) {
 		Defs:      map[*ast.Ident]types.Object{},
 		Implicits: map[ast.Node]types.Object{},
 	}
-	config := types.Config{Importer: importer.ForCompiler(positions, "gc", openCompiled)}
+	config := types.Config{Importer: imports}
 	pkg, err := config.Check(filepath.Dir(paths[0]), positions, trees, info)
 	files := make([]sourceFile, len(paths))
 	for i, path := range paths {
@@ -66,10 +69,22 @@ func check(texts map[string]string, paths []string) ([]sourceFile, error) {
 	return files, err
 }
 
-func openCompiled(importPath string) (io.ReadCloser, error) {
-	path, err := exec.Command("go", "list", "-export", "-f", "{{.Export}}", importPath).Output()
-	if err != nil {
-		return nil, fmt.Errorf("compiling %s: %w", importPath, err)
+// compiledImports compiles the packages and all that they import, for their types.
+func compiledImports(folders []string) (types.Importer, error) {
+	list := exec.Command("go", "list", "-export", "-deps", "-f", "{{.ImportPath}} {{.Export}}")
+	for _, folder := range folders {
+		list.Args = append(list.Args, "./"+folder)
 	}
-	return os.Open(strings.TrimSpace(string(path)))
+	list.Stderr = os.Stderr
+	output, err := list.Output()
+	if err != nil {
+		return nil, fmt.Errorf("compiling the packages: %w", err)
+	}
+	files := map[string]string{}
+	for line := range strings.Lines(string(output)) {
+		importPath, file, _ := strings.Cut(strings.TrimSpace(line), " ")
+		files[importPath] = file
+	}
+	open := func(importPath string) (io.ReadCloser, error) { return os.Open(files[importPath]) }
+	return importer.ForCompiler(token.NewFileSet(), "gc", open), nil
 }

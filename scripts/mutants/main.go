@@ -8,37 +8,44 @@
 package main
 
 import (
-	_ "embed"
 	"errors"
 	"flag"
 	"fmt"
 	"os"
+	"path"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 )
 
-//go:embed survivors.txt
-var survivorsFile string
-
-// In these folders, refusals are switched off, and operators and constants are changed.
-var mutatedFully = []string{
+// core is the verifier's packages, each after those that it imports.
+var core = []string{
 	"internal/wire/syntax", "internal/wire/cbor", "internal/wire/jsonr", "internal/wire/response",
-	"internal/wire/jws", "internal/wire/tpm", "internal/certpath",
-	"cose", "clientdata", "authdata", "extension", "assertion", "attestation", "rp",
+	"internal/certpath", "internal/wire/jws", "internal/wire/tpm",
+	"cose", "clientdata", "authdata", "extension", "assertion", "attestation",
 }
 
+// In these folders, operators and constants are left alone.
 var refusalsOnly = []string{"metadata", "httpbind", "account"}
 
-// judges are the packages whose tests count beside those of a mutant's own.
-var judges = []string{"assertion", "attestation", "cose", "authdata", "cli/internal/judge", "metadata"}
+// judgesOf returns the packages whose tests count for a folder's mutants, beside its own.
+func judgesOf(folder string) []string {
+	if slices.Contains(core, folder) {
+		return []string{"assertion", "attestation", judgeFolder}
+	}
+	return nil
+}
 
 func main() {
 	only := flag.String("only", "", "try only the mutants whose names match this regular `expression`")
 	flag.Parse()
-	folders := flag.Args()
+	var folders []string
+	for _, folder := range flag.Args() {
+		folders = append(folders, path.Clean(filepath.ToSlash(folder)))
+	}
 	if len(folders) == 0 {
-		folders = slices.Concat(mutatedFully, refusalsOnly)
+		folders = slices.Concat(core, []string{"rp"}, refusalsOnly)
 	}
 	if err := run(folders, *only); err != nil {
 		fmt.Fprintln(os.Stderr, "mutants:", err)
@@ -61,48 +68,25 @@ func run(folders []string, only string) (err error) {
 	if err != nil {
 		return err
 	}
-	tests, err := compile(slices.Concat(folders, judges), overlay, scratch)
+	results := newReport(os.Stdout, readReasons(survivorsFile))
+	results.findStale(folders, mutants)
+	mutants = slices.DeleteFunc(mutants, func(m mutant) bool { return !pattern.MatchString(m.name) })
+	if len(mutants) == 0 {
+		return fmt.Errorf("no mutant of %s matches %q", strings.Join(folders, ", "), only)
+	}
+	var tested []string
+	for _, m := range mutants {
+		tested = append(append(tested, m.folder), judgesOf(m.folder)...)
+	}
+	tests, err := compile(tested, overlay, scratch)
 	if err != nil {
 		return err
 	}
-	tried, survived := survivors(tests, mutants, func(m mutant) bool { return pattern.MatchString(m.name) })
-	return report(tried, survived, readReasons(survivorsFile))
-}
-
-// readReasons reads entries between blank lines: the names of mutants, one a line, and in the last line
-// the reason why they may survive.
-func readReasons(text string) map[string]string {
-	reasons := map[string]string{}
-	for entry := range strings.SplitSeq(strings.TrimSpace(text), "\n\n") {
-		lines := strings.Split(entry, "\n")
-		for _, name := range lines[:len(lines)-1] {
-			if !strings.HasPrefix(name, "#") {
-				reasons[name] = strings.TrimSpace(lines[len(lines)-1])
-			}
+	inParallel(len(mutants), func(i int) {
+		if i%200 == 0 {
+			fmt.Fprintf(os.Stderr, "mutant %d of %d\n", i+1, len(mutants))
 		}
-	}
-	return reasons
-}
-
-func report(mutants []mutant, survived []bool, reasons map[string]string) error {
-	var killed, explained, unexplained int
-	for i, m := range mutants {
-		switch reason := reasons[m.name]; {
-		case !survived[i]:
-			if killed++; reason != "" {
-				fmt.Printf("listed, and yet killed: %s\n", m.name)
-			}
-		case reason != "":
-			explained++
-		default:
-			unexplained++
-			fmt.Printf("line %d of %s\n", m.line, m.name)
-		}
-	}
-	fmt.Printf("%d mutants: %d killed, %d survive for a listed reason, %d survive without one\n",
-		len(mutants), killed, explained, unexplained)
-	if unexplained > 0 {
-		return errors.New("give each survivor a test, remove its branch, or list it in scripts/mutants/survivors.txt")
-	}
-	return nil
+		results.add(mutants[i], survives(tests, mutants[i]))
+	})
+	return results.finish()
 }

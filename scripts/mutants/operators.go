@@ -7,10 +7,11 @@ import (
 	"go/token"
 	"go/types"
 	"slices"
+	"strings"
 )
 
-// operatorSites finds the negations, bounds and constants in a function.
-func (f sourceFile) operatorSites(function *ast.FuncDecl) []site {
+// operatorSites finds the negations, bounds and constants.
+func (f sourceFile) operatorSites(code ast.Node) []site {
 	var sites []site
 	conditions := map[ast.Expr]bool{}
 	var visit func(ast.Node) bool
@@ -25,6 +26,17 @@ func (f sourceFile) operatorSites(function *ast.FuncDecl) []site {
 			return false
 		case *ast.IfStmt:
 			conditions[n.Cond] = true
+		case *ast.SwitchStmt:
+			for _, clause := range n.Body.List {
+				for _, condition := range clause.(*ast.CaseClause).List {
+					conditions[condition] = n.Tag == nil
+				}
+			}
+		case *ast.CompositeLit:
+			if len(n.Elts) > 0 && strings.HasSuffix(f.info.TypeOf(n).String(), "asn1.ObjectIdentifier") {
+				ast.Inspect(n.Elts[len(n.Elts)-1], visit) // One wrong number is like another.
+				return false
+			}
 		case ast.Expr:
 			if f.info.Types[n].Value != nil {
 				sites = append(sites, f.constantSite(n)...)
@@ -35,7 +47,7 @@ func (f sourceFile) operatorSites(function *ast.FuncDecl) []site {
 		}
 		return true
 	}
-	ast.Inspect(function.Body, visit)
+	ast.Inspect(code, visit)
 	return sites
 }
 

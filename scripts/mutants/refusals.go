@@ -8,10 +8,10 @@ import (
 	"strings"
 )
 
-// refusalSites finds the refusing branches in a function: each condition, and each check in a list.
-func refusalSites(function *ast.FuncDecl) []site {
+// refusalSites finds the refusing branches: each condition, and each check in a list.
+func refusalSites(code ast.Node) []site {
 	var sites []site
-	ast.Inspect(function, func(n ast.Node) bool {
+	ast.Inspect(code, func(n ast.Node) bool {
 		switch n := n.(type) {
 		case *ast.IfStmt:
 			if refuses(n.Body.List) {
