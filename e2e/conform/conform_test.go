@@ -57,8 +57,11 @@ func testServer(t *testing.T, args ...string) report {
 // requireMajorChecksPassed demands that the catalogue's checks ran, and were not merely not applicable.
 func (r report) requireMajorChecksPassed(t *testing.T) {
 	t.Helper()
+	minor := []string{
+		"registration/offered-algorithm-refused", "registration/cross-origin-frame", "registration/credential-id-length",
+	}
 	for _, c := range r.Checks {
-		if strings.Count(c.Name, "/") == 1 && c.Name != "registration/offered-algorithm-refused" {
+		if strings.Count(c.Name, "/") == 1 && !slices.Contains(minor, c.Name) {
 			assert.Equal(t, "passed", c.Outcome, "%s: %s", c.Name, c.Reason)
 		}
 	}

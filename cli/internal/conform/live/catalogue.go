@@ -32,7 +32,7 @@ var responseFaults = []fault{{
 	name: "ceremony-type", registration: "7", authentication: "10",
 	allows: "A signature that the user gave for one purpose counts for another.",
 	fix:    "Compare the client data's type with webauthn.create or webauthn.get, whichever is due.",
-	rules:  []string{"type/of-the-other-ceremony", "type/with-a-suffix", "type/missing"},
+	rules:  []string{"type/of-the-other-ceremony", "type/of-a-payment", "type/with-a-suffix", "type/missing"},
 }, {
 	name: "challenge-mismatch", registration: "8", authentication: "11",
 	allows: "A response that was captured once works for ever.",
@@ -43,9 +43,10 @@ var responseFaults = []fault{{
 	},
 }, {
 	name: "origin", registration: "9", authentication: "12",
-	allows: "A page or app that is not yours can relay a ceremony, which is phishing.",
-	fix:    "Compare the client data's origin with a list of your own, and never with a header of the request.",
-	rules:  []string{"origin/other-site", "origin/opaque", "origin/missing"},
+	allows:  "A page or app that is not yours can relay a ceremony, which is phishing.",
+	fix:     "Compare the client data's origin with a list of your own, and never with a header of the request.",
+	rules:   []string{"origin/other-site", "origin/opaque", "origin/missing"},
+	scripts: []script{relayed(true), relayed(false)},
 }, {
 	name: "origin-look-alike", registration: "9", authentication: "12", after: []string{"origin"},
 	allows: "A page on a subdomain, another port or a similar name can relay a ceremony.",
@@ -54,6 +55,13 @@ var responseFaults = []fault{{
 		"origin/ends-like-ours", "origin/starts-like-ours", "origin/subdomain", "origin/http", "origin/other-port",
 		"origin/ours-as-user-name",
 	},
+	scripts: []script{originCutShort},
+}, {
+	// A browser creates a passkey in a frame only after a click, and some libraries do not look.
+	name: "cross-origin-frame", registration: "11", minor: true,
+	allows: "Any site can run your registration in a frame.",
+	fix:    "Refuse client data whose topOrigin is not a site that may frame yours.",
+	rules:  []string{"cross-origin/top-origin-not-listed"},
 }, {
 	name: "cross-origin-frame", authentication: "14",
 	allows: "Any site can run your sign-in in a frame, and trick the user into finishing it.",
@@ -114,6 +122,11 @@ var accountFaults = []fault{{
 	allows:  "Anybody who learns a credential ID can lock its owner out, or have them sign in to the wrong account.",
 	fix:     "Take the credential ID from the authenticator data, and refuse one that any account has.",
 	scripts: []script{takenID(true), takenID(false), takenIDOutsideTheSignedData},
+}, {
+	name: "credential-id-length", registration: "25", policy: true, minor: true,
+	allows: "A client can store a credential ID of more than 1023 bytes, which a database may cut short.",
+	fix:    "Refuse a credential ID of more than 1023 bytes.",
+	rules:  []string{"auth-data/id-of-1024-bytes"},
 }, {
 	name: "stored-though-refused", registration: "27",
 	allows:  "A registration that fails its checks still gives a passkey that signs in.",
@@ -185,13 +198,15 @@ var challengeFaults = []fault{{
 	},
 }, {
 	name: "challenge-of-another-browser", registration: "8", authentication: "11",
-	after:   []string{"challenge-never-issued", "challenge-predictable", "challenge-of-another-user"},
-	allows:  "A response that was made in one session works in another, such as a thief's.",
-	fix:     "Store the challenge under the browser's session, and look for it only there.",
-	scripts: []script{challengeOfAnotherBrowser, finishedWithoutCookies},
+	after:  []string{"challenge-never-issued", "challenge-predictable", "challenge-of-another-user"},
+	allows: "A response that was made in one session works in another, such as a thief's.",
+	fix:    "Store the challenge under the browser's session, and look for it only there.",
+	scripts: []script{
+		challengeOfAnotherBrowser(false, false), challengeOfAnotherBrowser(false, true),
+		challengeOfAnotherBrowser(true, true), finishedWithoutCookies,
+	},
 }, {
 	name: "challenge-without-session", registration: "8", authentication: "11", section: "13.4.3", policy: true,
-	minor:   true,
 	after:   []string{"challenge-never-issued"},
 	allows:  "No cookie ties a ceremony to the browser that began it, so any browser can finish it.",
 	fix:     "Set a cookie with the options, and demand it with the response.",

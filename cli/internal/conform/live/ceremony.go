@@ -168,8 +168,10 @@ func (s *scene) respond(v visitor, c ceremony, challenge []byte, faults ...tv.Fa
 	return response
 }
 
+const strangersOrigin = "https://evil.example"
+
 var (
-	otherOrigin  = tv.Set(tv.ClientData, "origin", "https://evil.example")
+	otherOrigin  = tv.Set(tv.ClientData, "origin", strangersOrigin)
 	badSignature = tv.Rewrite(tv.Signature, func(signature []byte) []byte {
 		signature[len(signature)-1] ^= 1
 		return signature

@@ -185,15 +185,22 @@ func challengeOfAnotherUser(sameBrowser, ownFirst bool) script {
 
 const noCookies = "the server sets no cookie, so it cannot tell browsers apart"
 
-// challengeOfAnotherBrowser uses the earlier of two challenges: a server that keeps one for each user
-// rightly takes the later from either browser.
-func challengeOfAnotherBrowser(s *scene) {
-	v, browser := s.newVisitor(firstCount), newBrowser()
-	own, other := s.beginBoth(false,
-		func() ceremony { return s.begin(newBrowser(), s.kind, s.nameAgain(v)) },
-		func() ceremony { return s.begin(browser, s.kind, v.name) })
-	s.require(browser.HasCookies(), noCookies)
-	s.mustRefuseWith("a challenge that was issued to another browser", v, own, other)
+// challengeOfAnotherBrowser has two browsers begin, and one answer the other's challenge. If they give the
+// same name, that finds a server which keeps a challenge for each user and not for each session.
+func challengeOfAnotherBrowser(sameName, ownFirst bool) script {
+	return func(s *scene) {
+		v := s.newVisitor(firstCount)
+		othersName := v.name
+		if !sameName {
+			othersName = s.nameAgain(v)
+		}
+		browser := newBrowser()
+		own, other := s.beginBoth(ownFirst,
+			func() ceremony { return s.begin(browser, s.kind, v.name) },
+			func() ceremony { return s.begin(newBrowser(), s.kind, othersName) })
+		s.require(browser.HasCookies(), noCookies)
+		s.mustRefuseWith("a challenge that was issued to another browser", v, own, other)
+	}
 }
 
 func finishedWithoutCookies(s *scene) {
@@ -204,11 +211,13 @@ func finishedWithoutCookies(s *scene) {
 		s.finish(c.in(newBrowser()), s.respond(v, c, c.challenge)))
 }
 
+// finishedByAnybody is for a server that sets no cookie. A handle that it demands does a cookie's work.
 func finishedByAnybody(s *scene) {
 	v := s.newVisitor(firstCount)
 	if c := s.begin(newBrowser(), s.kind, v.name); !c.browser.HasCookies() {
+		c.browser, c.handle = newBrowser(), nil
 		s.mustRefuse("a response from another browser, having set no cookie",
-			s.finish(c.in(newBrowser()), s.respond(v, c, c.challenge)))
+			s.finish(c, s.respond(v, c, c.challenge)))
 	}
 }
 

@@ -55,6 +55,10 @@ var siteFaults = map[string]string{
 	"authentication ignores origin_mismatch":                       "authentication/origin",
 	"registration compares the end of the origin":                  "registration/origin-look-alike",
 	"authentication compares the end of the origin":                "authentication/origin-look-alike",
+	"registration looks for the origin inside its own":             "registration/origin-look-alike",
+	"registration expects the origin of the options' header":       "registration/origin",
+	"authentication expects the origin of the finish's header":     "authentication/origin",
+	"registration ignores cross_origin":                            "registration/cross-origin-frame",
 	"authentication ignores cross_origin":                          "authentication/cross-origin-frame",
 	"registration ignores rp_id_mismatch":                          "registration/rp-id",
 	"authentication ignores rp_id_mismatch":                        "authentication/rp-id",
@@ -85,6 +89,8 @@ var siteFaults = map[string]string{
 	"authentication takes the challenge of any ceremony under way": "authentication/challenge-of-another-user",
 	"registration finds a challenge in any session":                "registration/challenge-of-another-browser",
 	"authentication finds a challenge in any session":              "authentication/challenge-of-another-browser",
+	"registration has a slot for each user":                        "registration/challenge-of-another-browser",
+	"authentication has a slot for each user":                      "authentication/challenge-of-another-browser",
 	"authentication sets no cookie":                                "authentication/challenge-without-session",
 	"registration ignores the kind of ceremony":                    "registration/challenge-of-another-ceremony",
 	"authentication ignores the kind of ceremony":                  "authentication/challenge-of-another-ceremony",
@@ -99,6 +105,11 @@ var siteFaults = map[string]string{
 	"demands a count":                                              "authentication/counter-zero-refused",
 }
 
+// minorFaults are the findings of siteFaults that leave a run passing.
+var minorFaults = []string{
+	"registration/cross-origin-frame", "authentication/allow-list", "authentication/user-handle-missing",
+}
+
 func TestEachFaultIsFoundByItsNameAndNothingElse(t *testing.T) {
 	for trait, name := range siteFaults {
 		t.Run(trait, func(t *testing.T) {
@@ -110,7 +121,7 @@ func TestEachFaultIsFoundByItsNameAndNothingElse(t *testing.T) {
 			report := runOn(t, newSite(trait), o)
 			assert.Equal(t, []string{name}, names(slices.Concat(report.Failures, report.Notes)))
 			assert.Empty(t, report.Troubles)
-			assert.Equal(t, len(report.Failures) == 0, report.OK)
+			assert.Equal(t, slices.Contains(minorFaults, name), report.OK)
 		})
 	}
 }
@@ -130,7 +141,7 @@ func TestSoundSitesHaveNoFailure(t *testing.T) {
 			traits:        []string{"refuses with 500", "has no discoverable sign-in"},
 			notApplicable: "authentication/user-handle-discoverable",
 		},
-		{traits: []string{"has a slot for each user", "wants email addresses", "locks a passkey after two failures"}},
+		{traits: []string{"wants email addresses", "locks a passkey after two failures"}},
 		{
 			traits:        []string{"has one passkey for each user", "always requires verification"},
 			notApplicable: "authentication/allow-list",
@@ -139,7 +150,7 @@ func TestSoundSitesHaveNoFailure(t *testing.T) {
 			traits:        []string{"offers only EdDSA", "never requires verification"},
 			notApplicable: "authentication/user-verification",
 		},
-		{traits: []string{"demands a certificate", "sends no allow list"}},
+		{traits: []string{"demands a certificate", "sends no allow list", "gives another site no options"}},
 	} {
 		t.Run(strings.Join(c.traits, ", "), func(t *testing.T) {
 			t.Parallel()

@@ -5,6 +5,7 @@ import (
 	"encoding/xml"
 	"fmt"
 	"io"
+	"strconv"
 	"strings"
 
 	tv "github.com/keystile/keystile/testvectors"
@@ -59,6 +60,10 @@ func newReport() *Report {
 }
 
 func (r *Report) add(c *check, o outcome, reason string) {
+	reason = printable(reason)
+	for i, line := range c.Evidence {
+		c.Evidence[i] = printable(line)
+	}
 	r.Checks = append(r.Checks, result{c.Name, o, reason, c.Finding})
 	switch o {
 	case failed:
@@ -70,12 +75,24 @@ func (r *Report) add(c *check, o outcome, reason string) {
 	}
 }
 
-func (r *Report) count(outcomes ...outcome) (n int) {
+// printable escapes what a terminal would obey. A server's text may come unquoted inside an error, as the
+// names in its certificate do.
+func printable(text string) string {
+	var out strings.Builder
+	for _, r := range text {
+		if strconv.IsPrint(r) {
+			out.WriteRune(r)
+		} else {
+			out.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
+		}
+	}
+	return out.String()
+}
+
+func (r *Report) count(o outcome) (n int) {
 	for _, c := range r.Checks {
-		for _, o := range outcomes {
-			if c.Outcome == o {
-				n++
-			}
+		if c.Outcome == o {
+			n++
 		}
 	}
 	return n
@@ -180,7 +197,7 @@ type junitMessage struct {
 func (r *Report) WriteJUnit(w io.Writer) error {
 	suite := junitSuite{
 		Name: "keystile conform", Tests: len(r.Checks),
-		Failures: r.count(failed), Errors: r.count(unchecked), Skipped: r.count(notApplicable, skipped),
+		Failures: r.count(failed), Errors: r.count(unchecked), Skipped: r.count(notApplicable) + r.count(skipped),
 	}
 	for _, c := range r.Checks {
 		f := c.finding

@@ -12,7 +12,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"net/http"
 	"net/url"
 	"path"
 	"slices"
@@ -96,7 +95,7 @@ func (r *runner) start(ctx context.Context) bool {
 	}
 	checks := checksOf([]fault{honestRefused})
 	c := checks[slices.IndexFunc(checks, func(c *check) bool { return c.kind == kind })]
-	if refusal, ok := errors.AsType[refusedControl](err); ok && refusal.answer.Status < http.StatusInternalServerError {
+	if _, refused := errors.AsType[refusedControl](err); refused {
 		c.Evidence = []string{err.Error()}
 		r.report.add(c, failed, "")
 	} else {

@@ -47,6 +47,7 @@ type pending struct {
 	challenge    []byte
 	allowed      []string
 	verification string
+	origin       string
 }
 
 type record struct {
@@ -149,7 +150,7 @@ func (v visit) begin(body []byte) (map[string]any, error) {
 		AuthenticatorSelection                  struct{ UserVerification string }
 	}
 	_ = json.Unmarshal(body, &in)
-	p := pending{kind: v.kind, user: in.Username, challenge: v.newChallenge()}
+	p := pending{kind: v.kind, user: in.Username, challenge: v.newChallenge(), origin: v.r.Header.Get("Origin")}
 	p.verification = cmp.Or(in.UserVerification, in.AuthenticatorSelection.UserVerification)
 	if v.has("always requires verification") {
 		p.verification = "required"
@@ -164,6 +165,8 @@ func (v visit) begin(body []byte) (map[string]any, error) {
 		}
 	}
 	switch registers := v.kind == tv.Registration; {
+	case v.has("gives another site no options") && p.origin != siteOrigin:
+		return nil, errors.New("the request is cross-site")
 	case registers && v.has("wants email addresses") && !strings.Contains(p.user, "@"):
 		return nil, errors.New("that is no email address")
 	case registers && v.has("has one passkey for each user") && len(allow) > 0:
@@ -217,8 +220,14 @@ func (v visit) finish(body []byte) (map[string]any, error) {
 		return nil, err
 	}
 	origins := []string{siteOrigin}
-	if v.has("compares the end of the origin") && bytes.HasSuffix(client.Origin, []byte("site.test")) {
-		origins = []string{string(client.Origin)}
+	switch origin := string(client.Origin); {
+	case v.has("compares the end of the origin") && strings.HasSuffix(origin, "site.test"),
+		v.has("looks for the origin inside its own") && origin != "" && strings.Contains(siteOrigin, origin):
+		origins = []string{origin}
+	case v.has("expects the origin of the finish's header"):
+		origins = []string{v.r.Header.Get("Origin")}
+	case v.has("expects the origin of the options' header"):
+		origins = []string{p.origin}
 	}
 	if v.kind == tv.Registration {
 		err = v.register(p, origins, body)

@@ -28,8 +28,9 @@ func answering(status int, body string) http.HandlerFunc {
 }
 
 var (
-	refusing                  = answering(http.StatusBadRequest, `{"status":"failed","errorMessage":"no"}`)
-	dropping http.HandlerFunc = func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }
+	refusing                         = answering(http.StatusBadRequest, `{"status":"failed","errorMessage":"no"}`)
+	refusingWith500                  = answering(http.StatusInternalServerError, `{"status":"failed"}`)
+	dropping        http.HandlerFunc = func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }
 )
 
 // diverted sends some of a site's requests, which it numbers from 1, to another handler.
@@ -49,15 +50,16 @@ func TestASiteThatRefusesEverythingFails(t *testing.T) {
 		"/": "registration", "/attestation/result": "registration", "/assertion/result": "authentication",
 	} {
 		onRoute := func(_ int64, r *http.Request) bool { return strings.HasPrefix(r.URL.Path, route) }
-		report := runOn(t, diverted(newSite(), refusing, onRoute), Options{})
-		assert.Equal(t, []string{name + "/honest-refused"}, names(report.Failures))
-		assert.False(t, report.OK)
+		for _, handler := range []http.Handler{refusing, refusingWith500} {
+			report := runOn(t, diverted(newSite(), handler, onRoute), Options{})
+			assert.Equal(t, []string{name + "/honest-refused"}, names(report.Failures))
+			assert.False(t, report.OK)
+		}
 	}
 }
 
 func TestNoVerdictIsNeitherARefusalNorAPass(t *testing.T) {
 	for name, handler := range map[string]http.Handler{
-		"500":                  answering(http.StatusInternalServerError, `{"status":"failed"}`),
 		"503":                  answering(http.StatusServiceUnavailable, ""),
 		"a page":               answering(http.StatusOK, "<html>"),
 		"a redirect":           http.RedirectHandler("/login", http.StatusFound),
@@ -83,9 +85,12 @@ func TestNoVerdictIsNeitherARefusalNorAPass(t *testing.T) {
 
 func TestASiteThatBeginsToRefuseEverythingDoesNotPass(t *testing.T) {
 	late := func(n int64, r *http.Request) bool { return n > 100 && strings.HasSuffix(r.URL.Path, "/result") }
-	report := runOn(t, diverted(newSite(), refusing, late), Options{})
-	assert.False(t, report.OK)
-	assert.Contains(t, report.Troubles[0], "its control failed")
+	for _, handler := range []http.Handler{refusing, refusingWith500} {
+		report := runOn(t, diverted(newSite(), handler, late), Options{})
+		assert.False(t, report.OK)
+		assert.Empty(t, report.Failures)
+		assert.Contains(t, report.Troubles[0], "its control failed")
+	}
 }
 
 func TestPassingTroubleHidesNoFault(t *testing.T) {
@@ -136,6 +141,12 @@ func TestAServerThatHangsIsGivenUp(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, maxTimeouts, report.Requests)
 	assert.Contains(t, report.Troubles[0], "given up")
+}
+
+func TestAServersTextInsideAnErrorStaysText(t *testing.T) {
+	report := newReport()
+	report.add(&check{Finding: Finding{Name: "a"}}, unchecked, "the certificate is valid for \x1b[2J\n\u202e\"é\"")
+	assert.Equal(t, []string{`a: the certificate is valid for \x1b[2J\n\u202e"é"`}, report.Troubles)
 }
 
 func TestReportsKeepTheServersTextAsText(t *testing.T) {

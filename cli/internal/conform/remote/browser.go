@@ -12,10 +12,14 @@ import (
 //
 // All requests go to one origin, and a test server is often reached by another name and scheme than its
 // site has. So a cookie's domain, path and Secure attribute are ignored.
-type Browser struct{ cookies map[string]string }
+type Browser struct {
+	// Origin, if set, is that of the page that the browser shows, in place of the site's.
+	Origin  string
+	cookies map[string]string
+}
 
 // Clone returns a browser with a copy of the cookies, as somebody would have who captured a request.
-func (b *Browser) Clone() *Browser { return &Browser{maps.Clone(b.cookies)} }
+func (b *Browser) Clone() *Browser { return &Browser{b.Origin, maps.Clone(b.cookies)} }
 
 // HasCookies reports whether the server has given the browser anything to know it by.
 func (b *Browser) HasCookies() bool { return len(b.cookies) > 0 }

@@ -120,6 +120,9 @@ func (c *Client) do(ctx context.Context, b *Browser, r request) (response, error
 		case http.StatusTooManyRequests:
 			err, waits = c.backOff(got, waits), waits+1
 		case http.StatusTemporaryRedirect, http.StatusPermanentRedirect:
+			if b == nil { // The backend's key is for the path that it was sent to.
+				return got, nil
+			}
 			address, err = c.follow(address, got, redirects)
 			redirects++
 		case http.StatusRequestTimeout, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
@@ -154,7 +157,7 @@ func (c *Client) send(ctx context.Context, b *Browser, address *url.URL, r reque
 	out.Header.Set("Accept", "application/json")
 	out.Header.Set("User-Agent", "keystile-conform")
 	if b != nil {
-		out.Header.Set("Origin", c.Origin)
+		out.Header.Set("Origin", cmp.Or(b.Origin, c.Origin))
 		if b.HasCookies() {
 			out.Header.Set("Cookie", b.header())
 		}

@@ -95,6 +95,37 @@ func TestRedirectsStayOnTheServer(t *testing.T) {
 	assert.True(t, answer.Accepted)
 }
 
+func TestTheKeyGoesOnlyToTheBackendAPI(t *testing.T) {
+	requests := make(chan string, 16)
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		requests <- r.URL.Path + " " + r.Header.Get("Authorization")
+		if r.URL.Path == "/api/authenticate" {
+			http.Redirect(w, r, "/another-application", http.StatusTemporaryRedirect)
+			return
+		}
+		_, _ = w.Write([]byte("{}"))
+	}))
+	defer server.Close()
+	client, err := NewClient(Config{URL: server.URL, Timeout: time.Minute})
+	require.NoError(t, err)
+	api := Keystile(client, "key")
+	_, err = api.Begin(t.Context(), new(Browser), Wish{Ceremony: testvectors.Registration})
+	require.NoError(t, err)
+	_, err = api.Finish(t.Context(), new(Browser), testvectors.Registration, nil, []byte("{}"))
+	require.NoError(t, err)
+	_, err = api.Begin(t.Context(), new(Browser), Wish{Ceremony: testvectors.Authentication, OneTry: true})
+	require.ErrorContains(t, err, "redirects are not followed")
+	close(requests)
+	var sent []string
+	for request := range requests {
+		sent = append(sent, request)
+	}
+	assert.Equal(t, []string{
+		"/api/register Bearer key", "/passkey/register/options ", "/passkey/register/finish ",
+		"/api/authenticate Bearer key",
+	}, sent)
+}
+
 func TestFIDOVerdicts(t *testing.T) {
 	const accepted, refused, neither = "accepted", "refused", "neither"
 	for _, c := range []struct {
