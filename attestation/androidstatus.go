@@ -15,7 +15,7 @@ import (
 
 // AndroidStatus is Google's list of the attestation certificates that are revoked or suspended, as
 // https://android.googleapis.com/attestation/status serves it. It is safe for concurrent use. The
-// zero value has no list yet, and under it no android-key statement is trusted.
+// zero value has no list yet, and under it no Android key is trusted.
 type AndroidStatus struct {
 	// entries has the status of each serial number, which is in lower-case hex without leading zeros.
 	entries atomic.Pointer[map[string]string]

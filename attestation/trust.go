@@ -74,13 +74,18 @@ func (p *Policy) checkNotRevoked(v *verified, model *Model) error {
 	if p.AndroidStatus == nil || !p.hasAnchors() {
 		return nil
 	}
-	// Whoever has a leaked Android key can sign a statement of any format with it.
-	if chain := v.readableChain(); v.Format == formatAndroidKey || certpath.HasAndroidIssuer(chain) {
+	if chain := v.readableChain(); p.underAndroidStatus(v, chain) {
 		if err := p.AndroidStatus.check(chain); err != nil {
 			return untrusted("the %s attestation is not trusted: %w", v.Format, err)
 		}
 	}
 	return nil
+}
+
+// underAndroidStatus reports whether the status list applies to a statement's chain. Whoever has a
+// leaked Android key can sign a statement of any format with it.
+func (p *Policy) underAndroidStatus(v *verified, chain []*x509.Certificate) bool {
+	return p.AndroidStatus != nil && (v.Format == formatAndroidKey || certpath.IsAndroid(chain))
 }
 
 // readableChain returns those of the statement's certificates that parse.
@@ -141,16 +146,16 @@ func (p *Policy) checkChain(v *verified, modelRoots *x509.CertPool, now time.Tim
 }
 
 func (p *Policy) checkPath(v *verified, roots *x509.CertPool, now time.Time) error {
-	options := certpath.Options{Roots: roots, CRLs: p.CRLs, Now: now}
-	if v.Format != formatAndroidKey || p.AndroidStatus == nil {
-		return certpath.Verify(v.leaf, v.TrustPath[1:], options)
+	findPath := certpath.Path
+	if v.Format == formatAndroidKey && p.AndroidStatus != nil {
+		findPath = certpath.VerifyAndroid
 	}
-	if p.AndroidStatus.entries.Load() == nil {
-		return errors.New("no Android status list has been loaded")
-	}
-	path, err := certpath.VerifyAndroid(v.leaf, v.TrustPath[1:], options)
-	if err != nil {
+	path, err := findPath(v.leaf, v.TrustPath[1:], certpath.Options{Roots: roots, CRLs: p.CRLs, Now: now})
+	switch {
+	case err != nil || !p.underAndroidStatus(v, path):
 		return err
+	case p.AndroidStatus.entries.Load() == nil:
+		return errors.New("no Android status list has been loaded")
 	}
 	return p.AndroidStatus.check(path) // The root need not be among the certificates that were sent.
 }

@@ -38,17 +38,17 @@ func provisioningOf(underRoot *x509.Certificate) (kind provisioning, known bool)
 	return provisioning{}, false
 }
 
-// HasAndroidIssuer reports whether a certificate after the first is named as those under Google's roots are.
-func HasAndroidIssuer(chain []*x509.Certificate) bool {
+// IsAndroid reports whether a certificate after the first is named as Google names those that certify Android keys.
+func IsAndroid(chain []*x509.Certificate) bool {
 	return len(chain) > 1 && slices.ContainsFunc(chain[1:], func(cert *x509.Certificate) bool {
 		_, known := provisioningOf(cert)
 		return known
 	})
 }
 
-// VerifyAndroid is [Verify] for an Android key, and returns the path with its root. It judges a
-// factory-provisioned or remotely provisioned chain as Google's verifier does, and any other by
-// RFC 5280. Google's rules are safe only if the caller holds the path against Google's status list.
+// VerifyAndroid is [Path] for an Android key. It judges a factory-provisioned or remotely provisioned
+// chain as Google's verifier does, and any other by RFC 5280. Google's rules are safe only if the
+// caller holds the path against Google's status list.
 func VerifyAndroid(leaf *x509.Certificate, rest [][]byte, o Options) ([]*x509.Certificate, error) {
 	issuers, err := ParseIssuers(rest)
 	if err := cmp.Or(o.check(), err, checkNoAttestedKey(issuers)); err != nil {
@@ -66,10 +66,10 @@ func VerifyAndroid(leaf *x509.Certificate, rest [][]byte, o Options) ([]*x509.Ce
 		refusal = cmp.Or(refusal, err)
 	}
 	path, err := o.unrevoked(o.search(leaf, issuers))
-	if err != nil {
+	if err = cmp.Or(err, checkOtherShape(path)); err != nil {
 		return nil, cmp.Or(refusal, err)
 	}
-	return path, checkLength(path)
+	return path, nil
 }
 
 // checkNoAttestedKey refuses a chain that an app has extended, by signing a certificate with its own attested key.
@@ -116,7 +116,10 @@ func (o Options) googlePaths(
 		o.Now = invalid.Cert.NotAfter // Only a root can have expired, and that does not count either.
 		paths, err = o.search(leaf, issuers)
 	}
-	return slices.DeleteFunc(paths, func(path []*x509.Certificate) bool { return len(path) != kind.length }), err
+	// crypto/x509 takes issuers in any order, but each was excused for the place in which it was sent.
+	return slices.DeleteFunc(paths, func(path []*x509.Certificate) bool {
+		return len(path) != kind.length || !slices.EqualFunc(path[1:len(path)-1], sent, (*x509.Certificate).Equal)
+	}), err
 }
 
 // checkDates lets a factory's certificates outlive their dates, since their keys cannot be replaced.
@@ -136,16 +139,16 @@ func timeless(cert *x509.Certificate) *x509.Certificate {
 	return &lifted
 }
 
-// checkLength refuses a path that RFC 5280 allows, but that is too long or too short for its kind.
-// A path that ends below the root, at an issuer that is trusted by itself, has no kind.
-func checkLength(path []*x509.Certificate) error {
-	root := path[len(path)-1]
-	if len(path) < 3 || !bytes.Equal(root.RawSubject, root.RawIssuer) {
+// checkOtherShape keeps RFC 5280 from admitting a path of one of Google's kinds, which Google's rules
+// have refused. A path that ends below the root, at an issuer that is trusted by itself, has no kind.
+func checkOtherShape(path []*x509.Certificate) error {
+	last := len(path) - 1
+	if last < 2 || !bytes.Equal(path[last].RawSubject, path[last].RawIssuer) {
 		return nil
 	}
-	if kind, known := provisioningOf(path[len(path)-2]); known && len(path) != kind.length {
-		return fmt.Errorf("a %s chain has %d certificates with its root, and this one has %d", kind.name, kind.length,
-			len(path))
+	if kind, known := provisioningOf(path[last-1]); known {
+		return fmt.Errorf("a %s chain must be exactly %d certificates with its root, each followed by its issuer",
+			kind.name, kind.length)
 	}
 	return nil
 }

@@ -27,12 +27,17 @@ var ErrRevoked = errors.New("revoked")
 // Verify checks that leaf is a root, or chains to one through certificates among rest (RFC 5280,
 // with any extended key usage), and that no CRL revokes a certificate on the way.
 func Verify(leaf *x509.Certificate, rest [][]byte, o Options) error {
+	_, err := Path(leaf, rest, o)
+	return err
+}
+
+// Path is [Verify], and returns the path from leaf to its root.
+func Path(leaf *x509.Certificate, rest [][]byte, o Options) ([]*x509.Certificate, error) {
 	issuers, err := ParseIssuers(rest)
 	if err := cmp.Or(o.check(), err); err != nil {
-		return err
+		return nil, err
 	}
-	_, err = o.unrevoked(o.search(leaf, issuers))
-	return err
+	return o.unrevoked(o.search(leaf, issuers))
 }
 
 // check keeps crypto/x509 from falling back on the system's roots and the clock.

@@ -102,7 +102,14 @@ func androidChainGroups() []group {
 	other := func(edits ...chainEdit) change { return androidChain(otherNames, edits...) }
 	withOneMore := func(names []pkix.Name) []pkix.Name { return slices.Concat([]pkix.Name{{CommonName: "app"}}, names) }
 	withoutTheList := func(d *draft) { d.AndroidStatus = nil }
-	withoutTheRoot := edit(tv.Statement, "x5c", func(chain [][]byte) [][]byte { return chain[:len(chain)-1] })
+	sentAs := func(order ...int) change {
+		return edit(tv.Statement, "x5c", func(chain [][]byte) (sent [][]byte) {
+			for _, i := range order {
+				sent = append(sent, chain[i])
+			}
+			return sent
+		})
+	}
 
 	expired := func(c *x509.Certificate) { c.NotAfter = now.AddDate(-1, 0, 0) }
 	early := func(c *x509.Certificate) { c.NotBefore = now.AddDate(90, 0, 0) }
@@ -114,7 +121,7 @@ func androidChainGroups() []group {
 	return []group{{area: "android-chain", section: "8.4", ceremonies: registration, base: base, rules: []rule{
 		tolerated("factory", factory(), listed("abc", "REVOKED")),
 		tolerated("factory-expired", factory(link(1, expired), link(2, expired))),
-		tolerated("factory-expired-and-sent-without-its-root", factory(link(1, expired)), withoutTheRoot),
+		tolerated("factory-expired-and-sent-without-its-root", factory(link(1, expired)), sentAs(0, 1, 2)),
 		tolerated("factory-root-expired", factory(link(3, expired))),
 		refused("factory-expired-without-the-list", untrusted, factory(link(1, expired)), withoutTheList),
 		refused("factory-not-yet-valid", untrusted, factory(link(1, early))),
@@ -131,6 +138,11 @@ func androidChainGroups() []group {
 		tolerated("factory-intermediate-as-anchor", factory(), anchor(2)),
 		refused("factory-too-short", untrusted, androidChain(factoryNames[1:])),
 		refused("factory-too-long", untrusted, androidChain(withOneMore(factoryNames))),
+		refused("factory-reordered", untrusted, factory(), sentAs(0, 2, 1, 3)),
+		refused("factory-reordered-to-excuse-the-intermediate", untrusted,
+			factory(link(2, notACA)), sentAs(0, 2, 1, 3)),
+		refused("factory-with-a-spare-certificate", untrusted, factory(), sentAs(0, 1, 1, 2, 3)),
+		tolerated("factory-reordered-without-the-list", factory(), sentAs(0, 2, 1, 3), withoutTheList),
 
 		tolerated("remote", remote()),
 		tolerated("remote-leaf-not-yet-valid", remote(link(0, early))),
@@ -140,6 +152,8 @@ func androidChainGroups() []group {
 		refused("remote-not-yet-valid", untrusted, remote(link(2, early))),
 		refused("remote-too-short", untrusted, androidChain(remoteNames[1:])),
 		refused("remote-too-long", untrusted, androidChain(withOneMore(remoteNames))),
+		refused("remote-reordered-to-excuse-the-intermediate", untrusted,
+			remote(link(2, notACA)), sentAs(0, 2, 1, 3, 4)),
 		refused("remote-with-a-factory-name-below", untrusted,
 			remote(link(1, expired), link(2, func(c *x509.Certificate) { c.Subject.SerialNumber = "fac7" }))),
 
@@ -147,6 +161,8 @@ func androidChainGroups() []group {
 		refused("other-shape-expired", untrusted, other(link(1, expired))),
 		refused("other-shape-leaf-expired", untrusted, other(link(0, expired))),
 		refused("other-shape-signer-not-a-ca", untrusted, other(link(1, notACA))),
+		refused("other-shape-reordered-to-pass-for-a-factory", untrusted,
+			androidChain(slices.Concat(factoryNames[:1], otherNames[1:]), link(1, expired)), sentAs(0, 2, 1, 3)),
 		refused("other-shape-revoked", untrusted, other(), listed("a1", "REVOKED")),
 
 		refused("extended-by-an-app-key", extended,
@@ -158,9 +174,13 @@ func androidChainGroups() []group {
 		refused("signer-revoked", untrusted, factory(), listed("a1", "REVOKED")),
 		refused("signer-suspended", untrusted, remote(), listed("a1", "SUSPENDED")),
 		refused("intermediate-revoked", untrusted, remote(), listed("a3", "REVOKED")),
-		refused("root-revoked-and-not-sent", untrusted, factory(), withoutTheRoot, listed("a3", "REVOKED")),
+		refused("root-revoked-and-not-sent", untrusted, factory(), sentAs(0, 1, 2), listed("a3", "REVOKED")),
 		refused("revoked-in-another-spelling", untrusted, factory(), listed("00A1", "REVOKED")),
 		refused("revoked-key-signs-another-format", untrusted, format(tv.Packed), factory(), listed("a1", "REVOKED")),
+		refused("revoked-root-under-another-format", untrusted,
+			format(tv.Packed), factory(), sentAs(0, 1, 2), listed("a3", "REVOKED")),
+		refused("revoked-key-signs-for-u2f", untrusted,
+			format(tv.U2F), androidChain(factoryNames[2:]), sentAs(0), listed("a0", "REVOKED")),
 		tolerated("listed-serial-of-another-maker", format(tv.Packed), other(), listed("a1", "REVOKED")),
 	}}}
 }
