@@ -50,7 +50,11 @@ func (r *Refresher) download(ctx context.Context, o Options) (*BLOB, []byte, err
 		return nil, nil, errNotModified
 	}
 	if response.StatusCode != http.StatusOK {
-		return nil, nil, statusError{response.StatusCode, retryAfter(response.Header, o.now())}
+		pause := retryAfter(response.Header, o.now())
+		if pause <= 0 && response.StatusCode == http.StatusTooManyRequests {
+			pause = min(longestRetry, r.config.Interval)
+		}
+		return nil, nil, statusError{response.StatusCode, pause}
 	}
 	blob, text, err := load(response.Body, o)
 	if err == nil {

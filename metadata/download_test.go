@@ -91,8 +91,9 @@ func TestRetryAfterIsObeyed(t *testing.T) {
 		{"172800", 47 * time.Hour, 1},
 		{"Sat, 01 Jan 2000 02:00:00 GMT", 119 * time.Minute, 1},
 		{"99999999999999999999", 8 * 24 * time.Hour, 2},
-		{"0", 3 * time.Minute, 3},
-		{"-5", 3 * time.Minute, 3},
+		{"1", 3 * time.Minute, 3},
+		{"", 59 * time.Minute, 1},
+		{"-5", 2 * time.Hour, 3},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			s := &service{retryAfter: row.header}

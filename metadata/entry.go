@@ -56,6 +56,7 @@ type model struct {
 
 func index(entries []entry) *BLOB {
 	b := &BLOB{byAAGUID: map[authdata.AAGUID][]*model{}, byKeyID: map[keyID][]*model{}, leaked: map[keyID][]report{}}
+	var models []*model
 	for i, e := range entries {
 		if e.AAID != "" && e.AAGUID == "" && e.KeyIDs == nil {
 			continue // A UAF authenticator cannot speak WebAuthn.
@@ -68,7 +69,9 @@ func index(entries []entry) *BLOB {
 			}
 		}
 		m.claims, m.roots = e.Statement.claims(m.aaguid), sync.OnceValue(m.parseRoots)
+		models = append(models, m)
 	}
+	dropWebCAs(models)
 	return b
 }
 

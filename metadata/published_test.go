@@ -2,6 +2,8 @@ package metadata_test
 
 import (
 	"bytes"
+	"crypto/x509"
+	"encoding/pem"
 	"os"
 	"path/filepath"
 	"strings"
@@ -58,6 +60,23 @@ func TestThePublishedBLOBIsReadInFull(t *testing.T) {
 		model, err := blob.Lookup(attestation.Query{AAGUID: android, Format: format, Now: published})
 		require.NoError(t, err)
 		require.Equal(t, format == "android-safetynet", model.Roots != nil, "the web's CAs and %s", format)
+	}
+}
+
+// These two list GlobalSign's root, which is also the BLOB's, beside their own.
+func TestNoSecurityKeyLendsItsNameToAWebCA(t *testing.T) {
+	blob := loadPublished(t)
+	block, _ := pem.Decode(readVector(t, "metadata/root.pem"))
+	globalSign, err := x509.ParseCertificate(block.Bytes)
+	require.NoError(t, err)
+	for _, text := range []string{"ca87cb70-4c1b-4579-a8e8-4efdd7c007e0", "b267239b-954f-4041-a01b-ee4f33c145b6"} {
+		id, err := authdata.ParseAAGUID(text)
+		require.NoError(t, err)
+		model, err := blob.Lookup(attestation.Query{AAGUID: id, Format: "packed", Now: published})
+		require.NoError(t, err)
+		require.NotNil(t, model.Roots)
+		_, err = globalSign.Verify(x509.VerifyOptions{Roots: model.Roots, CurrentTime: published})
+		require.ErrorAs(t, err, new(x509.UnknownAuthorityError), model.Name)
 	}
 }
 

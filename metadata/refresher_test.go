@@ -222,6 +222,7 @@ func TestThePaceOfDownloads(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s, config := serve(t)
 			s.blob.Store(row.served)
+			s.retryAfter = "1"
 			config.Client, config.Now, config.File = &http.Client{Transport: s}, nil, filepath.Join(t.TempDir(), "blob.jwt")
 			synctest.Test(t, func(t *testing.T) {
 				if row.cached != nil {

@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unique"
 
 	"github.com/keystile/keystile/attestation"
 	"github.com/keystile/keystile/authdata"
@@ -84,10 +85,10 @@ func (s *statement) claims(id authdata.AAGUID) claims {
 
 // formatsOfType has the formats that convey each attestation type (WebAuthn section 8). SafetyNet is
 // left out: only Android makes it.
-var formatsOfType = map[string][]string{
-	"basic_full": {"packed", "fido-u2f", formatAndroidKey},
-	"attca":      {"tpm"},
-	"anonca":     {"apple"},
+var formatsOfType = map[string]struct{ builtIn, external []string }{
+	"basic_full": {[]string{"packed", "fido-u2f", formatAndroidKey}, []string{"packed", "fido-u2f"}},
+	"attca":      {[]string{"tpm"}, []string{"packed", "fido-u2f", "tpm"}},
+	"anonca":     {[]string{"apple"}, []string{"apple"}},
 }
 
 func (s *statement) formats() []string {
@@ -102,10 +103,10 @@ func (s *statement) formats() []string {
 	}
 	formats := []string{}
 	for _, name := range s.AttestationTypes {
-		formats = append(formats, formatsOfType[name]...)
-		// Packed can convey this type too. But a built-in authenticator with it is a TPM.
-		if name == "attca" && slices.Contains(s.Attachment, "external") {
-			formats = append(formats, "packed", "fido-u2f")
+		if slices.Contains(s.Attachment, "external") {
+			formats = append(formats, formatsOfType[name].external...)
+		} else {
+			formats = append(formats, formatsOfType[name].builtIn...)
 		}
 	}
 	return formats
@@ -114,16 +115,32 @@ func (s *statement) formats() []string {
 // vouches reports whether one of the model's roots counts for a statement in a format.
 func (c *claims) vouches(root *x509.Certificate, format string) bool {
 	switch {
-	case format == "":
+	case format == "", format == formatAndroidKey && isKeyAttestationRoot(root):
 		return true
-	case !c.isAndroid:
-		return c.formats == nil || slices.Contains(c.formats, format)
-	case isKeyAttestationRoot(root):
-		return format == formatAndroidKey
+	case c.isAndroid:
+		// SafetyNet alone ties a certificate to a name, attest.android.com, that a CA of the web checks.
+		return format == formatSafetyNet && !isKeyAttestationRoot(root)
 	}
-	// The rest are public CAs of the web, which certify anybody. SafetyNet alone ties a certificate
-	// to a name, attest.android.com, that they check.
-	return format == formatSafetyNet
+	return c.formats == nil || slices.Contains(c.formats, format)
+}
+
+// dropWebCAs takes the public CAs of the web, which certify anybody, from the other models that list
+// one beside a root of their own. Android's entry is what tells which those are.
+func dropWebCAs(models []*model) {
+	web := map[unique.Handle[string]]bool{}
+	for _, m := range models {
+		if m.isAndroid {
+			for _, root := range m.parseRoots() {
+				web[unique.Make(string(root.Raw))] = !isKeyAttestationRoot(root)
+			}
+		}
+	}
+	for _, m := range models {
+		own := slices.DeleteFunc(slices.Clone(m.rootDER), func(root unique.Handle[string]) bool { return web[root] })
+		if !m.isAndroid && len(own) > 0 {
+			m.rootDER = own
+		}
+	}
 }
 
 // isKeyAttestationRoot tells Google's roots for Android keys by their names. The BLOB's signature

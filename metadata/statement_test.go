@@ -41,7 +41,8 @@ func TestRootsVouchOnlyForTheStatementsThatTheModelMakes(t *testing.T) {
 	}{
 		"a model that does not say": {nil, all},
 		"an unreadable list":        {object{"attestationTypes": 7}, nil},
-		"a security key":            {object{"attestationTypes": basic}, []tv.Format{tv.Packed, tv.U2F, tv.AndroidKey}},
+		"a security key":            {object{"attestationTypes": basic, "attachmentHint": list{"external"}}, all[:2]},
+		"a built-in one":            {object{"attestationTypes": basic}, []tv.Format{tv.Packed, tv.U2F, tv.AndroidKey}},
 		"self attestation alone":    {object{"attestationTypes": list{"basic_surrogate"}}, nil},
 		"a TPM": {object{"attestationTypes": list{"attca"}, "attachmentHint": list{"internal"}},
 			[]tv.Format{tv.TPM}},
@@ -70,7 +71,7 @@ func TestRootsVouchOnlyForTheStatementsThatTheModelMakes(t *testing.T) {
 	}
 }
 
-func TestAndroidsTwoKindsOfRootAreKeptApart(t *testing.T) {
+func TestEachRootVouchesAccordingToItsKind(t *testing.T) {
 	rootNamed := func(name pkix.Name) []byte {
 		a := device(t, "root")
 		a.Format = tv.U2F
@@ -84,12 +85,29 @@ func TestAndroidsTwoKindsOfRootAreKeptApart(t *testing.T) {
 		"attestationRootCertificates": [][]byte{web, first, second},
 		"authenticatorGetInfo":        object{"attestationFormats": list{"android-safetynet", "android-key"}},
 	})
-	for format, want := range map[string][][]byte{"android-safetynet": {web}, "android-key": {first, second},
-		"": {web, first, second}} {
+	requireRoots := func(format string, entries []any, want ...[]byte) {
+		t.Helper()
 		pool, err := attestation.ParseRoots(want...)
 		require.NoError(t, err)
-		require.True(t, pool.Equal(lookUp(t, attestation.Query{Format: format}, entry).Roots), format)
+		require.True(t, pool.Equal(lookUp(t, attestation.Query{Format: format}, entries...).Roots), format)
 	}
+	requireRoots("android-safetynet", []any{entry}, web)
+	requireRoots("android-key", []any{entry}, first, second)
+	requireRoots("", []any{entry}, web, first, second)
+
+	android := object{"aaguid": "b93fd961-f2e6-462f-b122-82002247de78", "statusReports": list{},
+		"metadataStatement": object{"attestationRootCertificates": [][]byte{web, first}}}
+	besideAndroid := func(roots ...[]byte) []any {
+		return []any{android, saying(object{
+			"attestationRootCertificates": roots,
+			"attestationTypes":            list{"basic_full"},
+			"attachmentHint":              list{"external"},
+		})}
+	}
+	own := rootNamed(pkix.Name{CommonName: "Acme"})
+	requireRoots("packed", besideAndroid(web, own), own)
+	requireRoots("packed", besideAndroid(web), web)
+	requireRoots("android-key", besideAndroid(web, own, first), first)
 }
 
 func TestACredentialIsHeldAgainstItsModel(t *testing.T) {
@@ -141,6 +159,7 @@ func TestTheCertificationLevel(t *testing.T) {
 		"the older name":        {[]any{status("FIDO_CERTIFIED", "")}, "L1"},
 		"a half level":          {[]any{status("FIDO_CERTIFIED_L3plus", "")}, "L3+"},
 		"the highest":           {[]any{l2, l1, status("FIDO_CERTIFIED", "2023-01-01")}, "L2"},
+		"lowered":               {[]any{l2, status("FIDO_CERTIFIED_L1", "2023-01-01")}, "L1"},
 		"not yet":               {[]any{l1, status("FIDO_CERTIFIED_L2", "2030-06-16")}, "L1"},
 		"until its sunset":      {[]any{l1, with(l2, "sunsetDate", "2030-06-16")}, "L2"},
 		"and not on that day":   {[]any{l1, with(l2, "sunsetDate", "2030-06-15")}, "L1"},

@@ -24,6 +24,7 @@ const (
 	remoteCompromise   = "USER_KEY_REMOTE_COMPROMISE"
 	physicalCompromise = "USER_KEY_PHYSICAL_COMPROMISE"
 	updateAvailable    = "UPDATE_AVAILABLE"
+	certified          = "FIDO_CERTIFIED"
 	notCertified       = "NOT_FIDO_CERTIFIED"
 
 	// unreadable stands in for a status that could have been any of them.
@@ -32,7 +33,7 @@ const (
 
 // levels are in upper case, as statuses are once read. FIDO_CERTIFIED is the older name of level 1.
 var levels = map[string]attestation.Certification{
-	"FIDO_CERTIFIED":    attestation.L1,
+	certified:           attestation.L1,
 	"FIDO_CERTIFIED_L1": attestation.L1, "FIDO_CERTIFIED_L1PLUS": attestation.L1Plus,
 	"FIDO_CERTIFIED_L2": attestation.L2, "FIDO_CERTIFIED_L2PLUS": attestation.L2Plus,
 	"FIDO_CERTIFIED_L3": attestation.L3, "FIDO_CERTIFIED_L3PLUS": attestation.L3Plus,
@@ -140,19 +141,27 @@ func (r report) mended(reports []report, device *x509.Certificate) bool {
 	})
 }
 
-// certification returns the highest level that holds for a device at a time. A level does not hold
-// if the model was later reported as not certified, or the device shows older firmware than it covers.
+// certification returns the level that holds for a device at a time: that of the latest report, or
+// the highest of one day. A level does not cover a device that shows older firmware than was certified.
 func certification(reports []report, device *x509.Certificate, now time.Time) (level attestation.Certification) {
 	firmware := firmwareVersion(device)
+	applies := func(r report) bool {
+		return r.holdsAt(now) && (r.status == notCertified || firmware == 0 || firmware >= r.version)
+	}
 	for _, r := range reports {
-		withdrawn := slices.ContainsFunc(reports, func(later report) bool {
-			return later.status == notCertified && later.since.After(r.since) && later.holdsAt(now)
+		replaced := slices.ContainsFunc(reports, func(later report) bool {
+			return later.setsLevel() && later.since.After(r.since) && applies(later)
 		})
-		if r.holdsAt(now) && !withdrawn && (firmware == 0 || firmware >= r.version) {
+		if applies(r) && !replaced {
 			level = max(level, levels[r.status])
 		}
 	}
 	return level
+}
+
+// setsLevel leaves out FIDO_CERTIFIED, which the published BLOB has beside a level, at times with a later date.
+func (r report) setsLevel() bool {
+	return r.status == notCertified || levels[r.status] != 0 && r.status != certified
 }
 
 // firmwareVersion returns the version in an attestation certificate, or 0.
