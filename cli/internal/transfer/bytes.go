@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -51,11 +52,13 @@ func cutHexMark(text string) (digits string, marked bool) {
 		return text[2 : len(text)-1], true
 	}
 	// One in 4096 strings of base64 starts with 0x too.
-	if digits, ok := strings.CutPrefix(text, "0x"); ok && only(digits, "0123456789abcdefABCDEF") {
-		return digits, true
+	if len(text) >= 2 && strings.EqualFold(text[:2], "0x") && only(text[2:], hexDigits) {
+		return text[2:], true
 	}
 	return text, false
 }
+
+const hexDigits = "0123456789abcdefABCDEF"
 
 // isHex demands one letter case, as every program writes it.
 func isHex(text string) bool { return only(text, "0123456789abcdef") || only(text, "0123456789ABCDEF") }
@@ -119,6 +122,12 @@ var (
 // zeroBytes is the base64 of the zeros that fill up a handle made from a number.
 const zeroBytes = "AAAAAAAA"
 
+// isVaried tells encoded random bytes from a pattern, such as one byte repeated, whose base64 has so
+// few letters that it may look like anything.
+func isVaried(text string) bool {
+	return len(slices.Compact(slices.Sorted(slices.Values([]byte(text))))) > 8
+}
+
 // identifier returns a credential ID or a handle. Any bytes can be one, so a wrong reading would
 // show only at sign-in. Text that base64 gives by a rare chance is therefore not read as base64.
 func (r *row) identifier(c column) []byte {
@@ -132,10 +141,13 @@ func (r *row) identifier(c column) []byte {
 			return s.decode(text)
 		case r.looksLikeHex(c, text):
 			return nil, fmt.Errorf("could be hex or base64: name the column %sHex or %sBase64", c, c)
+		case len(text) >= 24 && only(strings.TrimPrefix(text, "x"), hexDigits) && isVaried(text) && s != bareHex:
+			return nil, errors.New(`looks like hex that has lost a digit or its backslash: ` +
+				`dump it again, whole and with \x or 0x`)
 		case uuidPattern.MatchString(text), !r.native && only(text, "0123456789"):
 			return nil, fmt.Errorf("is a number or a UUID, which does not say what its bytes are: "+
 				"give them as hex with 0x or, if they are this very text, name the column %sText", c)
-		case base32Pattern.MatchString(text) && !strings.Contains(text, zeroBytes):
+		case base32Pattern.MatchString(text) && isVaried(text):
 			return nil, fmt.Errorf("looks like base32: convert it to hex with 0x or, if it is base64, "+
 				"name the column %sBase64", c)
 		}

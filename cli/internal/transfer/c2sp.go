@@ -58,8 +58,8 @@ func parseRegistration(encoded []byte) (authdata.Data, error) {
 	return data, nil
 }
 
-// c2spLine is the record's JSON with "record" for the credential ID, the key and the version. It
-// warns in log of a passkey that other readers will not be able to use.
+// c2spLine is the record's JSON with "record" for the credential ID and the key. It warns in log of
+// a passkey that other readers will not be able to use.
 func c2spLine(r store.Record, log io.Writer) ([]byte, error) {
 	key, ok := splitKey(r.PublicKey)
 	if !ok {
@@ -73,14 +73,25 @@ func c2spLine(r store.Record, log io.Writer) ([]byte, error) {
 	if err := json.Unmarshal(encoded, &members); err != nil {
 		return nil, err
 	}
-	for _, name := range []string{"version", "credentialId", "publicKey"} {
-		delete(members, name)
-	}
+	delete(members, string(colCredentialID))
+	delete(members, string(colPublicKey))
 	members["record"] = encodeC2SP(r, key)
 	if reason := beyondGoReader(r, key); reason != "" {
 		fmt.Fprintf(log, "warning: %s is written, but Go's passkey package cannot use it: %s\n", describe(r), reason)
 	}
 	return json.Marshal(members)
+}
+
+// undoC2SPLine returns the JSON of the record that [c2spLine] made a row of, and that of any other
+// row as it is. Only an export has a name key.
+func undoC2SPLine(r *row, line []byte) []byte {
+	data, _, err := parseC2SP(r.value(colRecord))
+	if err != nil || !r.has(colNameKey) || r.has(colCredentialID) || r.has(colPublicKey) {
+		return line
+	}
+	encode := base64.RawURLEncoding.EncodeToString
+	return fmt.Appendf(nil, "{%q:%q,%q:%q,%s",
+		colCredentialID, encode(data.CredentialID), colPublicKey, encode(data.PublicKey), line[1:])
 }
 
 // encodeC2SP rebuilds the authenticator data, so that it has today's counter and flags, and a key in

@@ -2,7 +2,6 @@ package transfer
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -131,11 +130,14 @@ func (f *file) checkedRecord(r *row) (store.Record, error) {
 // somebody has written in other spellings is a row like any other.
 func (f *file) exportedRecord(r *row, json []byte) (record store.Record, err error) {
 	r.unused = slices.DeleteFunc(r.unused, func(name string) bool { return strings.EqualFold(name, "version") })
+	if r.has(colRecord) {
+		json = undoC2SPLine(r, json)
+	}
 	if err = record.UnmarshalJSON(json); errors.Is(err, store.ErrNewerFormat) {
 		return record, err
 	}
 	for c, member := range r.fields {
-		if err != nil || !strings.EqualFold(member.name, string(c)) || c == colRecord {
+		if err != nil || !strings.EqualFold(member.name, string(c)) || c == colRecord && r.has(colCredentialID) {
 			return f.checkedRecord(r)
 		}
 	}
@@ -144,12 +146,15 @@ func (f *file) exportedRecord(r *row, json []byte) (record store.Record, err err
 	}
 	r.native = true
 	r.rpID("")
+	if r.has(colRecord) {
+		r.registration(&store.Record{RPID: record.RPID})
+	}
 	// The attestation shows what an ID is, however it looks.
 	if !bytes.Contains(record.Attestation.Object, record.ID) {
-		record.ID = r.identifier(colCredentialID)
+		record.ID = r.exportedIdentifier(colCredentialID, record.ID)
 	}
-	record.Owner.ID = cmp.Or(string(r.identifier(colUserHandle)), record.Owner.ID)
-	record.Handle = r.identifier(colPasskeyHandle)
+	record.Owner.ID = string(r.exportedIdentifier(colUserHandle, []byte(record.Owner.ID)))
+	record.Handle = r.exportedIdentifier(colPasskeyHandle, record.Handle)
 	record.HandleUnknown = record.HandleUnknown || f.UnknownHandles && len(record.Handle) == 0
 	// A program may have a rule of its own for names.
 	if record.Owner.NameKey = r.text(colNameKey); !f.findsByName(record.Owner) {
@@ -157,6 +162,15 @@ func (f *file) exportedRecord(r *row, json []byte) (record store.Record, err err
 			"so only a server with the same rule for names will find it; leave it out to have it made anew")
 	}
 	return record, r.err
+}
+
+// exportedIdentifier returns what the record's decoder has read, unless the text shows that it is not
+// base64. Short base64 looks like hex, or a word for NULL, by chance.
+func (r *row) exportedIdentifier(c column, decoded []byte) []byte {
+	if len(r.fields[c].Text) < 16 {
+		return decoded
+	}
+	return r.identifier(c)
 }
 
 // checkRow names the columns that are not used, and checks the others.

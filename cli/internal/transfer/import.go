@@ -58,7 +58,10 @@ type entry struct {
 
 	action action
 	usage  store.Usage
-	err    error
+	// handle is as the store has it after the action.
+	handle  handleKind
+	warning string
+	err     error
 	// storeFailed says that err is the store's fault, and not the line's.
 	storeFailed bool
 }
@@ -201,6 +204,9 @@ func (im *Importer) report(e *entry) {
 	case e.action == wait:
 		im.waiting = append(im.waiting, e)
 		return
+	case e.action == insert && e.warning != "":
+		fmt.Fprintf(im.Log, "%s: line %d: warning: %s\n", e.file, e.line, e.warning)
+		fallthrough
 	default:
 		im.count(e)
 	}

@@ -18,7 +18,7 @@ func (im *Importer) mergeAll(ctx context.Context, batch []*entry) bool {
 	}
 	insertions := make([]store.Insertion, 0, len(entries))
 	for _, e := range entries {
-		if im.decide(e); e.err == nil && e.action == insert {
+		if im.decide(ctx, e); e.err == nil && e.action == insert {
 			insertions = append(insertions, im.insertion(e))
 		}
 	}
@@ -56,7 +56,7 @@ func (im *Importer) mergeOne(ctx context.Context, e *entry, mayRetry bool) {
 		e.storeFailed = true
 		return
 	}
-	switch im.decide(e); {
+	switch im.decide(ctx, e); {
 	case e.err != nil || im.DryRun:
 	case e.action == insert:
 		im.inserted(ctx, e, im.To.Insert(ctx, im.insertion(e)), mayRetry)

@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/keystile/keystile/store"
+	"github.com/keystile/keystile/store/filestore"
 )
 
 // batching gives a store batches, and counts its calls. Get and List show that they were not used.
@@ -101,13 +102,36 @@ func TestTheSummaryCountsWhatTheOldSystemWould(t *testing.T) {
 	key := newKey(t)
 	own, unknown := newRecord(key, "ada", "b"), newRecord(key, "bob", "c")
 	own.Handle, unknown.HandleUnknown = []byte{1}, true
+	beforeSignIn := newRecord(key, "ada", "b")
+	beforeSignIn.HandleUnknown = true
 	_, report, _ := importEachWay(t, []store.Record{own, newRecord(key, "other", "o")},
-		lines(t, newRecord(key, "ada", "a"), own, unknown))
+		lines(t, newRecord(key, "ada", "a"), beforeSignIn, unknown, unknown))
 	assert.Equal(t, `2 accounts, 3 passkeys
 RP IDs: 3 example.org
 algorithms: 3 ES256
 1 handles unknown, 1 the passkey's own, 1 the owner's ID
-2 imported, 1 already there, 0 counters advanced, 0 failed`, report)
+2 imported, 2 already there, 0 counters advanced, 0 failed`, report)
+}
+
+func TestAPasskeyThatWasRemovedComesBackWithAWarning(t *testing.T) {
+	key, dir := newKey(t), t.TempDir()
+	text := lines(t, newRecord(key, "ada", "a"), newRecord(key, "ada", "b"), newRecord(key, "bob", "c"))
+	first, err := filestore.Open(dir)
+	require.NoError(t, err)
+	importText(t, first, text)
+	require.NoError(t, first.DeleteAccount(t.Context(), rpID, "bob"))
+
+	to, err := filestore.Open(dir)
+	require.NoError(t, err)
+	for _, dryRun := range []bool{true, false} {
+		var log strings.Builder
+		im := Importer{To: to, Log: &log, DryRun: dryRun}
+		require.NoError(t, im.Read(t.Context(), "in", strings.NewReader(text)))
+		assert.Equal(t, Counts{Imported: 1, Skipped: 2}, im.Counts)
+		assert.Regexp(t, `^in: line 3: warning: passkey "Yw" of "bob" had been removed.*\n$`, log.String())
+	}
+	_, log := importText(t, to, text)
+	assert.Empty(t, log)
 }
 
 func TestNamesThatLookAlikeAreOneUnlessAnExportHasBoth(t *testing.T) {

@@ -2,11 +2,13 @@ package transfer
 
 import (
 	"encoding/json"
+	"fmt"
 	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/store"
 )
 
@@ -42,11 +44,15 @@ func (r *row) name() string {
 }
 
 // isMarkedBytes tells hex from text that starts with 0x, such as a wallet's address, by how the dump
-// writes the key.
+// writes the key: with which mark, and in which letter case.
 func (r *row) isMarkedBytes(text string) bool {
 	digits, marked := cutHexMark(text)
-	sameMark := text != "" && strings.HasPrefix(r.value(colPublicKey), text[:1])
-	return marked && digits != "" && isHex(digits) && (text[0] == '\\' || r.keySpelling == markedHex && sameMark)
+	if !marked || digits == "" || !isHex(digits) {
+		return false
+	}
+	key := r.value(colPublicKey)
+	keyDigits, _ := cutHexMark(key)
+	return text[0] == '\\' || r.keySpelling == markedHex && key[0] == text[0] && isHex(digits+keyDigits)
 }
 
 // ownerID returns the account's ID. isHandle says that the passkey is taken to hold it as its handle.
@@ -69,6 +75,10 @@ func (r *row) ownerID(isHandle bool) string {
 func (r *row) userID(isHandle bool) string {
 	f := r.fields[colUserID]
 	if !f.isEmpty() && f.spelling != asText && (f.spelling != unstated || r.isMarkedBytes(f.Text)) {
+		if f.spelling == unstated {
+			r.note(fmt.Sprintf("hex in column %s is read as the bytes that it stands for; "+
+				"if the ID is that very text, name the column userIdText", reject.Quote(f.name)))
+		}
 		return string(r.identifier(colUserID))
 	}
 	id := r.identity(colUserID)
@@ -109,7 +119,7 @@ func (r *row) looksEncoded(id string) bool {
 		// It is a number, or text such as a UUID without its hyphens, unless the key is in the same hex.
 		inKeysHex := r.keySpelling == bareHex && isHex(id+r.value(colPublicKey))
 		isNumber := len(id) < 32 && id[0] != '0' && only(id, "0123456789")
-		return inKeysHex && len(id) >= 16 && !isNumber || len(id) == 64
+		return inKeysHex && len(id) >= 16 && !isNumber || len(id) == 64 && isVaried(id)
 	}
 	decoded, err := inBase64.decode(id)
 	switch {

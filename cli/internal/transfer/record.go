@@ -98,6 +98,8 @@ func (r *row) rpID(fallback string) string {
 		r.fail(colRPID, "it is empty: fill it, or give --rp-id")
 	} else if err := CheckRPID(id); err != nil {
 		r.refuse(colRPID, "%w", err)
+	} else if fallback != "" && id != fallback {
+		r.note(fmt.Sprintf("rows whose rpId is %s keep it, and cannot sign in at %s", reject.Quote(id), fallback))
 	}
 	return id
 }
@@ -140,6 +142,8 @@ func (r *row) credential(record *store.Record) {
 	if from == "" {
 		record.ID = r.credentialID()
 		switch {
+		case r.has(colRecord) && !r.has(colCredentialID):
+			r.fail(colRecord, "it is empty or NULL: leave out the rows that have no passkey")
 		case len(record.ID) == 0:
 			r.fail(colCredentialID, "it is empty or NULL: leave out the rows that have no passkey")
 		case len(record.PublicKey) == 0:

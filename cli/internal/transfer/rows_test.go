@@ -86,10 +86,16 @@ func TestEachSpellingIsRead(t *testing.T) {
 		"X'"+toHex(someID)+"'", "base64:type252:"+toStd(someID), numbers, `{"type":"Buffer","data":`+numbers+`}`)
 	each("credentialId", func(r *store.Record) { r.ID = []byte{1, 2} }, `{"1":2,"0":1}`)
 	each("credentialId", func(r *store.Record) { r.ID = []byte{0xd3, 0x16, 0x59} }, "0xZZ")
+	each("credentialId", same, "0X"+toHex(someID))
+	for b := range 256 { // The base64 of some looks like base32, or like hex in mixed case.
+		id := slices.Repeat([]byte{byte(b)}, 32)
+		each("credentialId", func(r *store.Record) { r.ID = id }, toURL(id))
+	}
 	each("signCount", same, "7.0", "7.00", "07", "7E+00", "0.7e1")
 	each("signCount", func(r *store.Record) { r.SignCount = 1<<32 - 1 }, "4294967295", "4.294967295E+09")
-	each("backedUp", func(r *store.Record) { r.BackedUp = store.Yes }, "t", "TRUE", "1", "Y", "\x01", "0x01")
-	each("backedUp", func(r *store.Record) { r.BackedUp = store.No }, "f", "False", "0", "no", "\x00")
+	each("backedUp", func(r *store.Record) { r.BackedUp = store.Yes }, "t", "TRUE", "1", "Y", "\x01", "0x01",
+		`\x01`, "X'01'")
+	each("backedUp", func(r *store.Record) { r.BackedUp = store.No }, "f", "False", "0", "no", "\x00", `\0`, "0x00")
 	each("deviceType", func(r *store.Record) { r.BackupEligible = store.Yes }, "multiDevice", "multi_device")
 	each("deviceType", same, "platform", "1")
 	each("transports", func(r *store.Record) { r.Transports = []string{"usb", "smart-card"} },
@@ -100,7 +106,9 @@ func TestEachSpellingIsRead(t *testing.T) {
 		"2026-01-31 17:30:00.000+05:30", "2026-01-31 07:00:00-05", "2026-01-31 13:00:00 +0100 CET m=+1.5",
 		"1769860800000",
 		"2026-01-31 12:00:00 UTC", "2026/01/31 12:00:00", "1769860800.0", "1769860800000000",
-		"2026-01-31 12:00:00.0000000 +00:00")
+		"2026-01-31 12:00:00.0000000 +00:00", "2026/1/31 7:00-05", "2026-01-31 12:00:00 GMT",
+		"Sat, 31 Jan 2026 12:00:00 GMT", "Sat, 31 Jan 2026 13:00:00 +0100",
+		"Sat Jan 31 2026 13:00:00 GMT+0100 (Central European Standard Time)")
 	each("lastUsedAt", same, "0", "0000-00-00 00:00:00", "0001-01-01 00:00:00+00")
 	id := authdata.AAGUID(someID)
 	each("aaguid", func(r *store.Record) { r.AAGUID = id }, id.String(), toHex(id[:]), `\x`+toHex(id[:]), toStd(id[:]))
@@ -117,6 +125,7 @@ func TestEachSpellingIsRead(t *testing.T) {
 	for _, text := range []string{
 		"0", "507f1f77bcf86cd799439011", "c3f1a2b4-1111-4222-8333-444455556666", "c3f1a2b4111142228333444455556666",
 		"Zq3xK9mPbV2nR7tYw4LcHd8FgJ5sAe1U", "user_2NNEqL2nrIRdJ194ndJqAHwEfxC", "cjld2cjxh0000qzrmn831i7rn", "auth0|7",
+		strings.Repeat("a", store.MaxUserID),
 	} {
 		each("userId", func(r *store.Record) { r.Owner.ID = text }, text)
 	}
@@ -148,6 +157,10 @@ func TestWhatIsAmbiguousIsRefusedWithItsLineColumnAndFix(t *testing.T) {
 	}{
 		{"credentialId", []string{toHex(someID), strings.ToUpper(toHex(someID)), "abababab"},
 			"credentialIdHex or credentialIdBase64", nil},
+		{"credentialId", []string{toHex(someID)[:38] + "0", "x" + toHex(someID[:17]), toHex(someID)[:38] + "A0"},
+			"dump it again, whole", nil},
+		{"userId", []string{"0x" + toHex(someID)}, "userIdText", cells{"publicKey": "0x" + strings.ToUpper(toHex(key))}},
+		{"record", []string{""}, "leave out the rows", cells{"credentialId": "-", "publicKey": "-"}},
 		{"credentialId", []string{"17", "c3f1a2b4-1111-4222-8333-444455556666"}, "credentialIdText", nil},
 		{"credentialId", []string{base32.HexEncoding.EncodeToString(someID)}, "base32", nil},
 		{"credentialId", []string{"0x" + toHex([]byte(toURL(someID))), toStd([]byte(toURL(someID)))}, "encoded twice",
@@ -232,6 +245,8 @@ func TestWhatIsAssumedIsSaid(t *testing.T) {
 	for note, changes := range map[string]cells{
 		`"name" is read as the name that the owner signs in with`: {"email": "ada@example.org"},
 		`"createdAt" are read as UTC`:                             {"createdAt": "2026-01-31 12:00:00"},
+		`"userId" is read as the bytes`:                           {"userId": `\x3432`},
+		`rpId is "example.com" keep it`:                           {"rpId": "example.com"},
 		`NULL in column "label"`:                                  {"label": "NULL"},
 	} {
 		got, log := importRow(t, Importer{}, newKey(t), changes)

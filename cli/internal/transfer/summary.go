@@ -6,6 +6,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/keystile/keystile/store"
 )
 
 // Counts says what became of the passkeys so far. A line that cannot be read counts as one.
@@ -26,22 +28,46 @@ func (c Counts) String() string {
 // A Summary describes the input's passkeys that are now in the store, to be checked against the old system.
 type Summary struct {
 	Counts
-	// accounts has a hash for each account. It is all that an import keeps of earlier batches.
-	accounts                   map[uint64]struct{}
-	algorithms, rpIDs          map[string]int
-	ownHandles, unknownHandles int
+	// accounts and passkeys are all that an import keeps of earlier batches.
+	accounts, passkeys hashSet
+	algorithms, rpIDs  map[string]int
+	handles            [handleKinds]int
 }
 
-var accountSeed = maphash.MakeSeed()
+type handleKind byte
 
-func (s *Summary) hasAccount(account scoped) bool {
-	_, ok := s.accounts[maphash.Comparable(accountSeed, account)]
+const (
+	ownersID handleKind = iota
+	ownHandle
+	unknownHandle
+	handleKinds
+)
+
+func handleKindOf(r *store.Record) handleKind {
+	switch {
+	case r.HandleUnknown:
+		return unknownHandle
+	case string(r.UserHandle()) != r.Owner.ID:
+		return ownHandle
+	}
+	return ownersID
+}
+
+// A hashSet takes eight bytes for an ID of any length.
+type hashSet map[uint64]struct{}
+
+var hashSeed = maphash.MakeSeed()
+
+func (set hashSet) add(id scoped) { set[maphash.Comparable(hashSeed, id)] = struct{}{} }
+
+func (set hashSet) has(id scoped) bool {
+	_, ok := set[maphash.Comparable(hashSeed, id)]
 	return ok
 }
 
 func (s *Summary) count(e *entry) {
 	if s.accounts == nil {
-		s.accounts, s.algorithms, s.rpIDs = map[uint64]struct{}{}, map[string]int{}, map[string]int{}
+		s.accounts, s.passkeys, s.algorithms, s.rpIDs = hashSet{}, hashSet{}, map[string]int{}, map[string]int{}
 	}
 	switch e.action {
 	case insert:
@@ -52,28 +78,28 @@ func (s *Summary) count(e *entry) {
 		s.Skipped++
 	}
 	r := e.record
-	s.accounts[maphash.Comparable(accountSeed, scoped{r.RPID, r.Owner.ID})] = struct{}{}
+	id := scoped{r.RPID, string(r.ID)}
+	if s.passkeys.has(id) { // A join repeats rows.
+		return
+	}
+	s.passkeys.add(id)
+	s.accounts.add(scoped{r.RPID, r.Owner.ID})
 	s.algorithms[e.algorithm.String()]++
 	s.rpIDs[r.RPID]++
-	if r.HandleUnknown {
-		s.unknownHandles++
-	} else if string(r.UserHandle()) != r.Owner.ID {
-		s.ownHandles++
-	}
+	s.handles[e.handle]++
 }
 
 // String has a line for each figure, and ends with the counts.
 func (s *Summary) String() string {
-	passkeys := s.Imported + s.Advanced + s.Skipped
-	if passkeys == 0 {
+	if len(s.passkeys) == 0 {
 		return s.Counts.String()
 	}
 	return strings.Join([]string{
-		fmt.Sprintf("%s, %s", counted(len(s.accounts), "account"), counted(passkeys, "passkey")),
+		fmt.Sprintf("%s, %s", counted(len(s.accounts), "account"), counted(len(s.passkeys), "passkey")),
 		"RP IDs: " + tally(s.rpIDs),
 		"algorithms: " + tally(s.algorithms),
 		fmt.Sprintf("%d handles unknown, %d the passkey's own, %d the owner's ID",
-			s.unknownHandles, s.ownHandles, passkeys-s.unknownHandles-s.ownHandles),
+			s.handles[unknownHandle], s.handles[ownHandle], s.handles[ownersID]),
 		s.Counts.String(),
 	}, "\n")
 }

@@ -3,6 +3,7 @@ package transfer
 import (
 	"bytes"
 	"context"
+	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"io"
@@ -73,6 +74,41 @@ func TestEveryRecordMovesAndProgressIsShown(t *testing.T) {
 	assert.Equal(t, Counts{Imported: 1001}, counts)
 	assert.Equal(t, "so far: 1000 imported, 0 already there, 0 counters advanced, 0 failed\n", progress)
 	assert.ElementsMatch(t, strings.Split(text.String(), "\n"), strings.Split(lines(t, contents(t, to)...), "\n"))
+}
+
+func TestAnExportComesBackHoweverItsValuesLook(t *testing.T) {
+	key := newKey(t)
+	fromURL := func(text string) []byte {
+		decoded, err := base64.RawURLEncoding.DecodeString(text)
+		require.NoError(t, err)
+		return decoded
+	}
+	for i, change := range []func(*store.Record){
+		func(r *store.Record) { r.ID = bytes.Repeat([]byte{1}, 32) },
+		func(r *store.Record) { r.ID, r.Handle = fromURL("None"), fromURL("null") },
+		func(r *store.Record) { r.Owner.ID = string(fromURL("0x12")) },
+		func(r *store.Record) { r.Owner.ID = toURL(someHandle) },
+		func(r *store.Record) { r.Owner.ID, r.HandleUnknown = " null", true },
+		func(r *store.Record) { r.Owner.Name, r.Owner.NameKey = "1.0", "custom" },
+		func(r *store.Record) { r.Transports, r.BackupEligible = []string{"USB", "x y"}, store.Yes },
+	} {
+		r, from := newRecord(key, "ada", "a"), store.NewMemoryCredentials()
+		change(&r)
+		require.NoError(t, from.Insert(t.Context(), store.Insertion{Record: r}))
+		for _, format := range []Format{Records, C2SP} {
+			var text strings.Builder
+			_, err := Export(t.Context(), from, format, &text, io.Discard)
+			require.NoError(t, err)
+			to := store.NewMemoryCredentials()
+			_, log := importText(t, to, text.String())
+			assert.Equal(t, []store.Record{r}, contents(t, to), "case %d as %s: %s", i, format, log)
+
+			if format == C2SP {
+				_, log = importText(t, to, strings.Replace(text.String(), rpID, "example.com", 1))
+				assert.Contains(t, log, "registered under another RP ID")
+			}
+		}
+	}
 }
 
 func TestExportReportsAFailedWrite(t *testing.T) {

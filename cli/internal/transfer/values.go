@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"regexp"
@@ -36,10 +37,13 @@ func parseCounter(text string) (uint32, error) {
 }
 
 func parseFlag(text string) (store.Flag, error) {
+	if digits, marked := cutHexMark(text); marked { // A column of one bit.
+		text = strings.TrimPrefix(digits, "0")
+	}
 	switch plainName(text) {
-	case "true", "t", "yes", "y", "on", "1", "1.0", "\x01", `\x01`, "0x01", "b'1'", "multidevice":
+	case "true", "t", "yes", "y", "on", "1", "1.0", "\x01", "b'1'", "multidevice":
 		return store.Yes, nil
-	case "false", "f", "no", "n", "off", "0", "0.0", "\x00", `\x00`, "0x00", "b'0'", "singledevice":
+	case "false", "f", "no", "n", "off", "0", "0.0", "\x00", `\0`, "b'0'", "singledevice":
 		return store.No, nil
 	}
 	return store.Unknown, errors.New("is not a flag: write true or false, or nothing if it is unknown")
@@ -78,8 +82,12 @@ func parseAAGUID(text string) (id authdata.AAGUID, err error) {
 }
 
 var (
-	timePattern = regexp.MustCompile(`^(\d{4})[-/](\d\d)[-/](\d\d)(?:[Tt ](\d\d:\d\d)(:\d\d(?:[.,]\d+)?)?)?` +
-		` ?([Zz]|UTC|[+-]\d\d(?::?\d\d)?)?(?: [A-Z+-][A-Za-z0-9]+)?(?: m=\S+)?$`)
+	timePattern = regexp.MustCompile(`^(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[Tt ](\d\d?:\d\d)(:\d\d(?:[.,]\d+)?)?)?` +
+		` ?([Zz]|UTC|GMT|[+-]\d\d(?::?\d\d)?)?(?: [A-Z+-][A-Za-z0-9]+)?(?: m=\S+)?$`)
+	// namedMonthLayouts are those of JavaScript's toUTCString and toString, and of mail.
+	namedMonthLayouts = []string{
+		"Mon, 2 Jan 2006 15:04:05 GMT", "Mon Jan 2 2006 15:04:05 GMT-0700", "Mon, 2 Jan 2006 15:04:05 -0700",
+	}
 	errNotTime = errors.New("is not a time that can be read in one way only: " +
 		"write it like 2026-01-31T09:30:00Z, or leave the column out")
 )
@@ -93,20 +101,33 @@ func parseTime(text string) (t time.Time, zoned bool, err error) {
 	}
 	parts := timePattern.FindStringSubmatch(text)
 	switch {
-	case parts == nil, parts[6] == "" && strings.Count(text, " ") > 1: // Names of zones are not unique.
+	case parts == nil:
+		t, err = parseNamedMonth(text)
+		return t, true, err
+	case parts[6] == "" && strings.Count(text, " ") > 1: // Names of zones are not unique.
 		return t, false, errNotTime
 	case parts[1] == "0000": // MySQL's "never".
 		return t, true, nil
 	}
-	clock := parts[4] + parts[5] + "00:00:00"[min(len(parts[4]+parts[5]), 8):]
+	date, clock := strings.Join(parts[1:4], "-"), cmp.Or(parts[4], "00:00")+cmp.Or(parts[5], ":00")
 	offset := "+0000"
 	if zone := strings.Replace(parts[6], ":", "", 1); strings.ContainsAny(zone, "+-") {
 		offset = zone + "00"[:5-len(zone)]
 	}
-	if t, err = time.Parse("2006010215:04:05-0700", parts[1]+parts[2]+parts[3]+clock+offset); err != nil {
+	if t, err = time.Parse("2006-1-2 15:04:05-0700", date+" "+clock+offset); err != nil {
 		return t, false, errNotTime
 	}
 	return t.UTC(), parts[6] != "", nil
+}
+
+func parseNamedMonth(text string) (time.Time, error) {
+	text, _, _ = strings.Cut(text, " (") // The zone's name follows its offset.
+	for _, layout := range namedMonthLayouts {
+		if t, err := time.Parse(layout, text); err == nil {
+			return t.UTC(), nil
+		}
+	}
+	return time.Time{}, errNotTime
 }
 
 // parseEpoch tells seconds from milli-, micro- and nanoseconds: only one of them falls between 2001 and 2096.
