@@ -31,15 +31,15 @@ func BenchmarkPostgres(b *testing.B) {
 
 // BenchmarkFiles sets a sign-in on files beside the floor, and reports the server's memory.
 func BenchmarkFiles(b *testing.B) {
-	keystile := onFiles(b, few)
-	idle := keystile.residentMB(b)
+	keystile := &contender{name: "keystile", server: onFiles(b, few), passkeys: few}
+	idle := keystile.resident()
 	compete(b,
-		&contender{name: "keystile", server: keystile, passkeys: few},
+		keystile,
 		&contender{name: "floor", server: floorOnFiles(b), passkeys: few, empty: true},
 		&contender{name: "floor-in-place", server: floorOnFiles(b, "--in-place"), passkeys: few, empty: true},
 	)
 	b.ReportMetric(idle, "keystile:MB-idle")
-	b.ReportMetric(keystile.residentMB(b), "keystile:MB-after")
+	reportGrowth(b, keystile.name, keystile.residentMB)
 }
 
 // BenchmarkScale sets a sign-in among many passkeys on PostgreSQL beside one among few. It also reports the import

@@ -31,6 +31,7 @@ type contender struct {
 	turnsTaken uint32
 	took       time.Duration
 	waits      []time.Duration
+	residentMB []float64
 }
 
 // compete gives each contender a turn in every iteration. It reports each one's throughput, and that as a multiple of
@@ -85,6 +86,7 @@ func (c *contender) turn(b *testing.B) {
 	together(b, visitors, (*visitor).sign)
 	runtime.GC() // The authenticators' garbage is nobody's cost.
 	c.took += together(b, visitors, conclude)
+	c.residentMB = append(c.residentMB, c.resident())
 	for _, v := range visitors {
 		c.waits = append(c.waits, v.waited)
 	}

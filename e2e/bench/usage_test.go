@@ -8,6 +8,8 @@ import (
 	"testing"
 )
 
+// Memory and CPU time come from Linux's /proc. On other systems they are reported as 0.
+
 // A usage is what a server has used since it started.
 type usage struct{ cpuSeconds, databaseCPUSeconds, statements float64 }
 
@@ -22,7 +24,7 @@ func (s server) usage() usage {
 	return u
 }
 
-// cpuSeconds returns a process's user and system time according to Linux, or 0.
+// cpuSeconds returns a process's user and system time.
 func cpuSeconds(pid string) float64 {
 	const ticksPerSecond, userField = 100, 11 // Counted from the end of the process's name.
 	stat, err := os.ReadFile("/proc/" + pid + "/stat")
@@ -36,16 +38,15 @@ func cpuSeconds(pid string) float64 {
 	return (user + system) / ticksPerSecond
 }
 
-// residentMB skips the benchmark on a system other than Linux.
-func (s server) residentMB(t testing.TB) float64 {
-	megabytes := memoryMB(s.PID(), "VmRSS")
-	if megabytes == 0 {
-		t.Skip("measuring resident memory needs Linux")
-	}
-	return megabytes
+func (s server) resident() float64 { return memoryMB(s.PID(), "VmRSS") }
+
+// reportGrowth shows whether a server's memory, noted after each turn, stays flat.
+func reportGrowth(b *testing.B, name string, residentMB []float64) {
+	b.ReportMetric(residentMB[len(residentMB)/10], name+":MB-after-a-tenth")
+	b.ReportMetric(residentMB[len(residentMB)-1], name+":MB-after-all")
 }
 
-// memoryMB returns one of Linux's figures for a process, or 0 if there is none.
+// memoryMB returns a figure of a process's status.
 func memoryMB(pid int, figure string) float64 {
 	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
 	_, rest, _ := strings.Cut(string(status), figure+":")

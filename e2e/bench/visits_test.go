@@ -29,7 +29,7 @@ func BenchmarkVisits(b *testing.B) {
 		for _, s := range sites {
 			s.took += visit(b, s.server, s.turnSize)
 		}
-		residentMB = append(residentMB, sealed.residentMB(b))
+		residentMB = append(residentMB, sealed.resident())
 	}
 	b.ReportMetric(0, "ns/op")
 	for _, s := range sites {
@@ -39,8 +39,7 @@ func BenchmarkVisits(b *testing.B) {
 		b.ReportMetric(s.database.statements()-s.statements, s.name+":statements")
 		b.ReportMetric(s.database.number("SELECT count(*) FROM passkey_state"), s.name+":rows-kept")
 	}
-	b.ReportMetric(residentMB[b.N/10], "sealed:MB-after-a-tenth")
-	b.ReportMetric(residentMB[b.N-1], "sealed:MB-after-all")
+	reportGrowth(b, sealed.name, residentMB)
 }
 
 func visit(t testing.TB, s server, count int) time.Duration {
