@@ -17,7 +17,9 @@ func TestContendersGiveTheSameGuarantees(t *testing.T) {
 		start       func(*testing.T) server
 	}{
 		{"plain", "passkeys", func(t *testing.T) server { return plainOnPostgres(t, passkeys) }},
-		{"stored", "passkey_credentials", func(t *testing.T) server { return onPostgres(t, databaseWith(t, passkeys)) }},
+		{"stored", "passkey_credentials", func(t *testing.T) server {
+			return onPostgres(t, databaseWith(t, passkeys))
+		}},
 		{"sealed", "passkey_credentials", func(t *testing.T) server {
 			return onPostgres(t, databaseWith(t, passkeys), "--sealed-challenges")
 		}},

@@ -24,7 +24,7 @@ func main() {
 	passkeys := flag.String("passkeys", "", "a file from keystile export, with one passkey for each account")
 	flag.Parse()
 
-	party, err := webauthn.New(&webauthn.Config{RPID: "localhost", RPDisplayName: "Plain", RPOrigins: []string{*origin}})
+	party, err := webauthn.New(&webauthn.Config{RPID: "localhost", RPDisplayName: "Site", RPOrigins: []string{*origin}})
 	if err != nil {
 		log.Fatal(err)
 	}
