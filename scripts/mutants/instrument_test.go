@@ -81,8 +81,7 @@ func TestAMutantIsTriedOnTheTestsThatMeetIt(t *testing.T) {
 	first := map[int]bool{1: true}
 	tests := []test{
 		{folder: "assertion", meets: first}, {folder: "cose", meets: first}, {folder: "cose"}, {folder: "rp", meets: first},
-		{folder: judgeFolder, meets: map[int]bool{1: true, 2: true}, lastResort: true},
 	}
 	require.Equal(t, []test{tests[1], tests[0]}, witnesses(tests, mutant{number: 1, folder: "cose"}))
-	require.Equal(t, tests[4:], witnesses(tests, mutant{number: 2, folder: "cose"}))
+	require.Equal(t, tests[3:], witnesses(tests, mutant{number: 1, folder: "rp"}))
 }

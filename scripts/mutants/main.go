@@ -19,7 +19,7 @@ import (
 	"strings"
 )
 
-// core is the verifier's packages, each after those that it imports.
+// core is the verifier's packages.
 var core = []string{
 	"internal/wire/syntax", "internal/wire/cbor", "internal/wire/jsonr", "internal/wire/response",
 	"internal/certpath", "internal/wire/jws", "internal/wire/tpm",
@@ -32,7 +32,7 @@ var refusalsOnly = []string{"metadata", "httpbind", "account"}
 // judgesOf returns the packages whose tests count for a folder's mutants, beside its own.
 func judgesOf(folder string) []string {
 	if slices.Contains(core, folder) {
-		return []string{"assertion", "attestation", judgeFolder}
+		return append(slices.Clone(core), judgeFolder)
 	}
 	return nil
 }

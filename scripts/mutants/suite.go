@@ -40,9 +40,9 @@ func suiteTests(scratch string) ([]test, error) {
 		return nil, err
 	}
 	var tests []test
-	add := func(name string, part []testvectors.Case, lastResort bool) error {
+	add := func(name string, part []testvectors.Case) error {
 		path := filepath.Join(scratch, fmt.Sprintf("cases%d.json", len(tests)))
-		tests = append(tests, test{folder: judgeFolder, name: name, cases: path, lastResort: lastResort})
+		tests = append(tests, test{folder: judgeFolder, name: name, cases: path})
 		encoded, err := json.Marshal(part)
 		if err != nil {
 			return err
@@ -50,10 +50,10 @@ func suiteTests(scratch string) ([]test, error) {
 		return os.WriteFile(path, encoded, 0o600)
 	}
 	for part := range slices.Chunk(cases, casesInAPart) {
-		if err := add("TestGeneratedSuite", part, false); err != nil {
+		if err := add("TestGeneratedSuite", part); err != nil {
 			return nil, err
 		}
 	}
-	err = add("TestFIPSModeRefusesWhatIsNotApprovedAndNeverPanics", cases, true)
+	err = add("TestFIPSModeRefusesWhatIsNotApprovedAndNeverPanics", cases)
 	return tests, err
 }

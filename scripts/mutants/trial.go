@@ -21,8 +21,6 @@ type test struct {
 	folder, binary, name string
 	// cases is the file that stands in for the suite.
 	cases string
-	// lastResort marks a slow test, which is run only on the mutants that no other test meets.
-	lastResort bool
 	// takes is its processor time, and lasts its time on the clock, with no mutant in force.
 	takes, lasts time.Duration
 	// meets has the numbers of the mutants that would change a value while it runs.
@@ -119,20 +117,15 @@ func (t *test) kills(m mutant) bool {
 
 // witnesses returns the tests that could notice a mutant, those of its own package first.
 func witnesses(tests []test, m mutant) []test {
-	var own, others, slow []test
+	var own, others []test
 	for _, t := range tests {
 		switch {
 		case !t.meets[m.number]:
-		case t.lastResort:
-			slow = append(slow, t)
 		case t.folder == m.folder:
 			own = append(own, t)
 		case slices.Contains(judgesOf(m.folder), t.folder):
 			others = append(others, t)
 		}
-	}
-	if len(own)+len(others) == 0 {
-		return slow
 	}
 	return append(own, others...)
 }

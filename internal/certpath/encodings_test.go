@@ -1,0 +1,28 @@
+package certpath_test
+
+import (
+	"encoding/binary"
+	"testing"
+	"unicode/utf16"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/keystile/keystile/internal/certpath"
+)
+
+func TestOnlyTheASCIIOfAFileIsKeptInAnyEncoding(t *testing.T) {
+	// In UTF-16 the two bytes of a bullet are a space and a quote.
+	const text, want = " a•~\x7f\x1f\t\r\n", " a~\t\r\n"
+	for first, kept := range map[string]string{"\ufeff": "", "-": "-", "\x01": ""} {
+		require.Equal(t, kept+want, string(certpath.ASCII([]byte(first+text))), "%q in UTF-8", first)
+		for _, order := range []binary.ByteOrder{binary.LittleEndian, binary.BigEndian} {
+			file, err := binary.Append(nil, order, utf16.Encode([]rune(first+text)))
+			require.NoError(t, err)
+			require.Equal(t, kept+want, string(certpath.ASCII(file)), "%q in %v", first, order)
+		}
+	}
+}
+
+func TestPEMTextHasEachLineThatIsNotBlank(t *testing.T) {
+	require.Equal(t, "AAA\n=\nB\n", string(certpath.PEMText([]byte("  AAA \r\n\r\n\t=\rB"))))
+}
