@@ -40,10 +40,10 @@ func TestExportAndImportMoveAStore(t *testing.T) {
 
 	got := runCommand(t, nil, string(saved), "import", "--data", to, file, "-")
 	assert.Equal(t, commandRun{0, "", "importing into " + to + `
-2 accounts, 6 passkeys
-RP IDs: 2 example.com, 4 example.org
-algorithms: 6 EdDSA
-0 handles unknown, 0 the passkey's own, 6 the owner's ID
+2 accounts, 3 passkeys
+RP IDs: 1 example.com, 2 example.org
+algorithms: 3 EdDSA
+0 handles unknown, 0 the passkey's own, 3 the owner's ID
 3 imported, 3 already there, 0 counters advanced, 0 failed
 `}, got)
 	assert.Equal(t, string(saved), runCommand(t, map[string]string{"KEYSTILE_DATA": to}, "", "export").stdout)

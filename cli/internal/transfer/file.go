@@ -40,7 +40,7 @@ func (f *file) rows(r io.Reader, yield func(fields []field, json []byte, err err
 		f.jsonRows(io.MultiReader(read, r), yield)
 	case errors.Is(err, table.ErrNoHeader):
 		yield(nil, nil, errors.New("line 1: it is not JSON, and no line names columns such as userId, name, "+
-			"credentialId and publicKey: dump the table with its header"))
+			"credentialId and publicKey: dump the table as CSV, with its header"))
 	case err != nil:
 		yield(nil, nil, err)
 	default:

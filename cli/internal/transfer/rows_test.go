@@ -264,6 +264,15 @@ func TestOnlyAPasskeyWithoutAHandleGetsAnUnknownOne(t *testing.T) {
 	}
 }
 
+func TestSQLitesQuotedFormIsRead(t *testing.T) {
+	key, to := newKey(t), store.NewMemoryCredentials()
+	_, log := importText(t, to, "'user_id','name','label','credential_id','public_key','counter','backed_up'\n"+
+		`42,'ada','Ada''s, "a"',X'`+toHex(someID)+"',X'"+toHex(key)+"',7,NULL\n")
+	want := plainRecord(key)
+	want.Label = `Ada's, "a"`
+	assert.Equal(t, []store.Record{want}, contents(t, to), log)
+}
+
 func TestATabThatMayBeABackslashIsNoName(t *testing.T) {
 	text := "userId\tname\tcredentialId\tpublicKey\tcounter\n42\tCORP\\tom\tAQ\t" + toStd(newKey(t)) + "\t0\n"
 	counts, log := importText(t, store.NewMemoryCredentials(), text)

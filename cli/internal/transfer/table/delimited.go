@@ -41,7 +41,7 @@ func (t *Table) splitDelimited(line string) (cells []Cell, used int, err error) 
 
 // cell leaves the cursor at the separator after the cell, or at the end of the row.
 func (t *Table) cell(c *cursor, index int) (Cell, error) {
-	if strings.HasPrefix(strings.TrimLeft(c.rest, " "), `"`) && t.dialect.escapes != escaped {
+	if strings.HasPrefix(strings.TrimLeft(c.rest, " "), t.quote) && t.dialect.escapes != escaped {
 		text, after, closed := t.quoted(*c)
 		isCSV := t.separator == "," || t.separator == ";"
 		switch {
@@ -62,9 +62,9 @@ func (t *Table) cell(c *cursor, index int) (Cell, error) {
 
 func (t *Table) quoted(c cursor) (text string, after cursor, closed bool) {
 	var out strings.Builder
-	_, c.rest, _ = strings.Cut(c.rest, `"`)
+	_, c.rest, _ = strings.Cut(c.rest, t.quote)
 	for {
-		piece, rest, found := strings.Cut(c.rest, `"`)
+		piece, rest, found := strings.Cut(c.rest, t.quote)
 		out.WriteString(piece)
 		switch {
 		case !found:
@@ -72,8 +72,8 @@ func (t *Table) quoted(c cursor) (text string, after cursor, closed bool) {
 			if c, more = t.following(c); !more {
 				return "", c, false
 			}
-		case strings.HasPrefix(rest, `"`):
-			out.WriteByte('"')
+		case strings.HasPrefix(rest, t.quote):
+			out.WriteString(t.quote)
 			c.rest = rest[1:]
 		default:
 			c.rest = strings.TrimLeft(rest, " ")

@@ -57,6 +57,8 @@ type Table struct {
 
 	lines     *lines
 	separator string
+	// quote is the double quote, or the single one of sqlite3 -quote.
+	quote string
 	// quotesAll says that the header has quotes, so that a cell needs no other reason for them.
 	quotesAll bool
 	// widths are those of the columns in psql's aligned form, and otherwise nil.
@@ -96,9 +98,12 @@ func Open(r io.Reader, isColumn func(name string) bool) (*Table, error) {
 
 // readHeader takes the separator that gives the most known names.
 func (t *Table) readHeader(line string, isColumn func(string) bool) bool {
+	if t.quote = `"`; strings.HasPrefix(line, "'") {
+		t.quote = "'"
+	}
 	most := 1
 	for _, separator := range []string{",", "\t", ";", "|"} {
-		names, known := splitHeader(line, separator), 0
+		names, known := splitHeader(line, separator, t.quote), 0
 		for _, name := range names {
 			if isColumn(name) {
 				known++
@@ -111,7 +116,7 @@ func (t *Table) readHeader(line string, isColumn func(string) bool) bool {
 	return most > 1
 }
 
-func splitHeader(line, separator string) (names []string) {
+func splitHeader(line, separator, quote string) (names []string) {
 	quoted := false
 	for piece := range strings.SplitSeq(line, separator) {
 		if quoted {
@@ -119,10 +124,10 @@ func splitHeader(line, separator string) (names []string) {
 		} else {
 			names = append(names, piece)
 		}
-		quoted = quoted != (strings.Count(piece, `"`)%2 == 1)
+		quoted = quoted != (strings.Count(piece, quote)%2 == 1)
 	}
 	for i, name := range names {
-		names[i] = strings.Trim(strings.TrimSpace(name), `"`)
+		names[i] = strings.Trim(strings.TrimSpace(name), quote)
 	}
 	return names
 }
@@ -135,7 +140,7 @@ var (
 )
 
 func (t *Table) learnLayout(header string) error {
-	t.quotesAll = strings.HasPrefix(header, `"`)
+	t.quotesAll = strings.HasPrefix(header, t.quote)
 	t.lines.keepCR = strings.HasSuffix(header, "\n")
 	next, _ := t.lines.peek(0)
 	switch {
