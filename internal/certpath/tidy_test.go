@@ -68,6 +68,11 @@ func TestTidyLooksWithinSixteenLevels(t *testing.T) {
 	require.Equal(t, deeper, string(certpath.Tidy([]byte(deeper))))
 }
 
+func TestAFileThatEndsWithinALengthIsNotDER(t *testing.T) {
+	require.Len(t, certpath.SplitDER(unhex(t, "3000 3000")), 2)
+	require.Nil(t, certpath.SplitDER(unhex(t, "3000 3082")))
+}
+
 // The limit keeps a length from overflowing where an int has 32 bits.
 func TestAnElementIsShorterThan8MiB(t *testing.T) {
 	file := make([]byte, 5+8<<20)
