@@ -5,7 +5,7 @@
 //
 //	routes, err := account.New(h, account.Config{SignedIn: func(r *http.Request) (account.Session, error) {
 //		s := sessionOf(r)
-//		return account.Session{User: rp.User{ID: s.UserID, Name: s.Email}, ProvedAt: s.SignedInAt}, nil
+//		return account.Session{User: rp.User{ID: s.UserID, Name: s.Email}, ProvedAt: s.CompleteSignInAt}, nil
 //	}})
 //	mux.Handle("/passkey/", routes)
 //
@@ -46,8 +46,8 @@ type Config struct {
 	SignedIn func(*http.Request) (Session, error)
 	// MaxProofAge is for how long [Session.ProvedAt] spares the user a step-up. The default is 5 minutes.
 	MaxProofAge time.Duration
-	// Registration holds the terms of each new passkey. NewUser, Conditional, Session and RedirectURL
-	// have no meaning here, and must be left out.
+	// Registration holds the options of each new passkey. NewUser, Conditional, Session and RedirectURL
+	// have no meaning here, and must be left out. EndOnRemoval is always on.
 	Registration rp.RegistrationOptions
 }
 
@@ -86,12 +86,12 @@ func New(h *httpbind.Handler, c Config) (http.Handler, error) {
 }
 
 func (c Config) check() error {
-	switch terms := c.Registration; {
+	switch options := c.Registration; {
 	case c.SignedIn == nil:
 		return reject.New(reject.ConfigInvalid, "SignedIn is nil: give the function that says who is signed in")
 	case c.MaxProofAge < time.Second:
 		return reject.Errorf(reject.ConfigInvalid, "MaxProofAge is %v: choose 1s or more", c.MaxProofAge)
-	case terms.NewUser || terms.Conditional || terms.Session != "" || terms.RedirectURL != "":
+	case options.NewUser || options.Conditional || options.Session != "" || options.RedirectURL != "":
 		return reject.New(reject.ConfigInvalid,
 			"Registration has NewUser, Conditional, Session or RedirectURL: for those, use httpbind's Register")
 	}

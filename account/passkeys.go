@@ -59,11 +59,11 @@ func canRemove(s Session, passkeys []rp.Passkey) bool { return s.HasOtherSignIn 
 // beginAdding makes a ticket and begins with it at once. The ticket never leaves the server, so each
 // prompt needs its own proof, and nothing lasts longer than that prompt.
 func (a *handler) beginAdding(ctx context.Context, in request) (answer, error) {
-	terms := a.config.Registration
-	terms.Label, terms.Session = cmp.Or(in.label, terms.Label), in.client.Session
-	terms.EndOnRemoval = true // The passkey that gave the proof may be the one that its owner removes.
+	options := a.config.Registration
+	options.Label, options.Session = cmp.Or(in.label, options.Label), in.client.Session
+	options.EndOnRemoval = true // The passkey that gave the proof may be the one that its owner removes.
 	// The ticket comes first, so that a full account or a bad label is refused before any step-up.
-	ticket, err := a.party.RegistrationTicket(ctx, in.session.User, terms)
+	ticket, err := a.party.RegistrationTicket(ctx, in.session.User, options)
 	if err != nil {
 		return answer{}, err
 	}

@@ -133,7 +133,8 @@ func TestTheNameRuleIsReplaceable(t *testing.T) {
 	assert.Equal(t, reject.SignatureInvalid, codeOf(lower.signIn("ADA")))
 
 	s.restart(func(c *rp.Config) { c.NameKey = func(string) string { return "\xff" } })
-	assert.Equal(t, reject.ArgumentInvalid, codeOf(s.browser().register(s.ticket(bob, rp.RegistrationOptions{}))), "no store takes this key")
+	assert.Equal(t, reject.ArgumentInvalid, codeOf(s.browser().register(s.ticket(bob, rp.RegistrationOptions{}))),
+		"no store takes this key")
 }
 
 func TestAnAccountHasALimitOfPasskeys(t *testing.T) {

@@ -20,7 +20,8 @@ func TestRequestOptionsAreTheSpecificationsJSON(t *testing.T) {
 	b := s.enrol(ada)
 	s.enrol(bob)
 	a := b.get("", "")
-	assert.JSONEq(t, fmt.Sprintf(`{"challenge": %q, "timeout": 60000, "rpId": "example.org", "allowCredentials": [], "userVerification": "preferred"}`,
+	assert.JSONEq(t, fmt.Sprintf(`{"challenge": %q, "timeout": 60000, "rpId": "example.org", "allowCredentials": [],
+		"userVerification": "preferred"}`,
 		encode(optionsOf(t, a.options).Challenge)), string(a.options))
 
 	a = b.get(s.signInTicket(rp.AuthenticationOptions{

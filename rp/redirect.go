@@ -54,7 +54,7 @@ type Receipt struct {
 	// Token is for the client, which takes it to the application.
 	Token  string
 	Action Action
-	// UserID is for [Party.Signals]. To start a session, wait for the token.
+	// UserID is the passkey's owner. To start a session, wait for the token.
 	UserID string
 
 	redirect   string

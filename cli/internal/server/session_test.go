@@ -50,3 +50,17 @@ func TestARevocationEndsTheTicketsAndTokensUnderWay(t *testing.T) {
 	_, err = s.user(newAuthenticator(origin)).Register(t.Context(), ticket)
 	require.ErrorContains(t, err, "ticket_invalid")
 }
+
+func TestATicketEndsWithAnyRemovalOnRequest(t *testing.T) {
+	s := start(t)
+	add := object{"name": "ada", "id": "1"}
+	_, stolen := s.enrol(add)
+	s.enrol(add)
+	plain, strict := s.ticket("register", add), s.ticket("register", object{"name": "ada", "endOnRemoval": true})
+	s.ok("DELETE /api/users/1/passkeys/"+stolen["credentialId"].(string), nil)
+
+	_, err := s.user(newAuthenticator(origin)).Register(t.Context(), strict)
+	require.ErrorContains(t, err, "ticket_invalid")
+	_, err = s.user(newAuthenticator(origin)).Register(t.Context(), plain)
+	require.NoError(t, err)
+}

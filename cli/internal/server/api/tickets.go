@@ -35,6 +35,7 @@ type registerRequest struct {
 	Label                   string         `json:"label"`
 	AuthenticatorAttachment rp.Attachment  `json:"authenticatorAttachment"`
 	RequireResidentKey      bool           `json:"requireResidentKey"`
+	EndOnRemoval            bool           `json:"endOnRemoval"`
 	ResidentKey             rp.Requirement `json:"residentKey"`
 	Attestation             rp.Conveyance  `json:"attestation"`
 	Conditional             bool           `json:"conditional"`
@@ -63,6 +64,7 @@ func register(r *http.Request) (any, error) {
 		UserVerification:        in.UserVerification,
 		ResidentKey:             in.ResidentKey,
 		RequireResidentKey:      in.RequireResidentKey,
+		EndOnRemoval:            in.EndOnRemoval,
 		AuthenticatorAttachment: in.AuthenticatorAttachment,
 		Attestation:             in.Attestation,
 		Hints:                   in.Hints,
