@@ -22,10 +22,11 @@ func clearing(flags authdata.Flags) tv.Fault {
 
 func TestTheOtherFlagsCountWithoutPresence(t *testing.T) {
 	var asked attestation.Query
-	expect := expecting(policy{AllowUntrusted: true, Metadata: lookup(func(q attestation.Query) (attestation.Model, error) {
+	metadata := lookup(func(q attestation.Query) (attestation.Model, error) {
 		asked = q
 		return attestation.Model{}, nil
-	})})
+	})
+	expect := expecting(policy{AllowUntrusted: true, Metadata: metadata})
 	expect.Conditional, expect.RequireUserVerification = true, true
 	device := tv.Authenticator{Synced: true, Extensions: map[string]any{"credProtect": 1}}
 
@@ -54,7 +55,8 @@ func TestTheOtherFlagsCountWithoutPresence(t *testing.T) {
 func TestPresenceAndTheAlgorithmAreNotReassessed(t *testing.T) {
 	expect := expecting(policy{})
 	expect.Conditional, expect.Algorithms = true, []cose.Algorithm{cose.RS1}
-	got, err := attestation.Verify(respond(t, tv.Authenticator{Algorithm: cose.RS1}, clearing(authdata.UserPresent)), expect)
+	body := respond(t, tv.Authenticator{Algorithm: cose.RS1}, clearing(authdata.UserPresent))
+	got, err := attestation.Verify(body, expect)
 	require.NoError(t, err)
 	passkey := attestation.Stored{
 		RPID: expect.RPID, AttestationObject: got.AttestationObject, ClientDataJSON: got.ClientDataJSON,

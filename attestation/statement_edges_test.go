@@ -65,9 +65,11 @@ func TestAKeyDescriptionIsDER(t *testing.T) {
 		"nothing follows it": {tv.Rewrite(tv.KeyDescription, func(der []byte) []byte { return append(der, 0) }),
 			"not one whole sequence, and does not parse at byte 0"},
 		"a tag has at most 32 bits": {softwareList("\x30\x07\xbf\x90\x80\x80\x80\x05\x00"), "in softwareEnforced"},
-		"a length is definite":      {softwareList("\x30\x81\x82\xa5\x80" + strings.Repeat("\x00", 128)), "in softwareEnforced"},
+		"a length is definite": {softwareList("\x30\x81\x82\xa5\x80" + strings.Repeat("\x00", 128)),
+			"in softwareEnforced"},
 	} {
-		_, err := attestation.Verify(respond(t, tv.Authenticator{Format: tv.AndroidKey}, row.fault), expecting(policy{}))
+		body := respond(t, tv.Authenticator{Format: tv.AndroidKey}, row.fault)
+		_, err := attestation.Verify(body, expecting(policy{}))
 		require.ErrorIs(t, err, reject.AttestationInvalid, rule)
 		require.ErrorContains(t, err, row.want, rule)
 	}

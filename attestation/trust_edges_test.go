@@ -21,11 +21,11 @@ func TestWhichEntryOfTheStatusListIsACertificatesAndWhatItSays(t *testing.T) {
 		}
 	}
 	for rule, row := range map[string]struct{ serial, entry, refusal string }{
-		"no reason":                 {"\x01\xab", `"1ab": {"status": "REVOKED"}`, `as "REVOKED"$`},
-		"a reason":                  {"\x01\xab", `"1ab": {"status": "REVOKED", "reason": "X"}`, `as "REVOKED" for "X"$`},
-		"a reason that is not text": {"\x01\xab", `"1ab": {"status": "REVOKED", "reason": 1}`, `as "REVOKED"$`},
-		"a negative number's bytes": {"\xff\x7f", `"ff7f": {"status": "REVOKED"}`, `as "REVOKED"$`},
-		"zero is not negative":      {"\x00\x00", `"100": {"status": "REVOKED"}`, ""},
+		"no reason":            {"\x01\xab", `"1ab": {"status": "REVOKED"}`, `as "REVOKED"$`},
+		"a reason":             {"\x01\xab", `"1ab": {"status": "REVOKED", "reason": "X"}`, `as "REVOKED" for "X"$`},
+		"a reason of no text":  {"\x01\xab", `"1ab": {"status": "REVOKED", "reason": 1}`, `as "REVOKED"$`},
+		"a negative number":    {"\xff\x7f", `"ff7f": {"status": "REVOKED"}`, `as "REVOKED"$`},
+		"zero is not negative": {"\x00\x00", `"100": {"status": "REVOKED"}`, ""},
 	} {
 		strict := policy{Roots: testRoots(t), AndroidStatus: statusOf(t, `{"entries": {`+row.entry+`}}`)}
 		body := respond(t, tv.Authenticator{Format: tv.AndroidKey}, withSerial(row.serial)...)

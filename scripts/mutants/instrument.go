@@ -9,6 +9,7 @@ import (
 	"go/token"
 	"go/types"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -70,15 +71,15 @@ func (f sourceFile) rewrite(mutants []mutant, withOperators bool) (string, []mut
 		pieces[i] = f.text[i : i+1]
 	}
 	opens, closes := make([]string, len(f.text)), make([]string, len(f.text))
-	seen := map[string]int{}
-	for function, sites := range f.sites(withOperators) {
+	file, seen := filepath.ToSlash(f.path), map[string]int{}
+	for declared, sites := range f.sites(withOperators) {
 		for _, s := range sites {
-			name := fmt.Sprintf("%s %s: %s%s", filepath.ToSlash(f.path), function, s.change, types.ExprString(s.Expr))
+			name := fmt.Sprintf("%s %s: %s%s", file, declared, s.change, types.ExprString(s.Expr))
 			if seen[name]++; seen[name] > 1 {
 				name = fmt.Sprintf("%s (%d)", name, seen[name])
 			}
 			start, end := f.positions.Position(s.Pos()), f.positions.Position(s.End())
-			mutants = append(mutants, mutant{len(mutants) + 1, filepath.ToSlash(filepath.Dir(f.path)), name, start.Line})
+			mutants = append(mutants, mutant{len(mutants) + 1, path.Dir(file), name, start.Line})
 			opens[start.Offset] += fmt.Sprintf("%s(%d, ", s.wrapper, len(mutants))
 			closes[end.Offset-1] += ")"
 			if s.splitsOperands {
@@ -134,9 +135,9 @@ func (f sourceFile) declarations(yield func(string, ast.Node) bool) {
 
 func writeOverlay(sources map[string]string, scratch string) (string, error) {
 	replace := map[string]string{}
-	for path, source := range sources {
-		replace[path] = filepath.Join(scratch, fmt.Sprintf("%d.go", len(replace)))
-		if err := os.WriteFile(replace[path], []byte(source), 0o600); err != nil {
+	for original, source := range sources {
+		replace[original] = filepath.Join(scratch, fmt.Sprintf("%d.go", len(replace)))
+		if err := os.WriteFile(replace[original], []byte(source), 0o600); err != nil {
 			return "", err
 		}
 	}

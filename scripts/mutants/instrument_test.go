@@ -44,9 +44,10 @@ func f(a byte, b bool, d time.Duration) ([2]bool, []byte) {
 	return [2]bool{0: !b, 1: a == 0 && true}, make([]byte, 0, 8)
 }`, true)
 	require.Contains(t, source, `
-	if mutantNegation(1, mutantAtMost(2, a , mutantSuccessor[byte](3, most+1))) { d += mutantTwice[time.Duration](4, time.Second) }
-	return [2]bool{0: mutantNegation(5, !b), 1: mutantNegation(6, a == mutantSuccessor[byte](7, 0)) && mutantNegation(8, true)}, `+
-		`make([]byte, 0, 8)`)
+	if mutantNegation(1, mutantAtMost(2, a , mutantSuccessor[byte](3, most+1))) `+
+		`{ d += mutantTwice[time.Duration](4, time.Second) }
+	return [2]bool{0: mutantNegation(5, !b), 1: mutantNegation(6, a == mutantSuccessor[byte](7, 0)) `+
+		`&& mutantNegation(8, true)}, make([]byte, 0, 8)`)
 	require.Equal(t, "p/f.go f: bound of a <= most + 1", mutants[1].name)
 }
 
@@ -55,7 +56,8 @@ func TestTablesAndTheCasesOfASwitchAreMutated(t *testing.T) {
 import "encoding/asn1"
 var sizes, oid = map[int]int{1: 32}, asn1.ObjectIdentifier{2, 5, 29}
 func f(a bool) { switch { case a: } }`, true)
-	require.Contains(t, source, `{1: mutantSuccessor[int](1, 32)}, asn1.ObjectIdentifier{2, 5, mutantSuccessor[int](2, 29)}
+	require.Contains(t, source, `{1: mutantSuccessor[int](1, 32)}, `+
+		`asn1.ObjectIdentifier{2, 5, mutantSuccessor[int](2, 29)}
 func f(a bool) { switch { case mutantNegation(3, a): } }`)
 	require.Equal(t, "p/f.go sizes: one more than 32", mutants[0].name)
 }
@@ -80,7 +82,8 @@ func TestOnlyASurvivorWithoutAReasonOrAStaleEntryFails(t *testing.T) {
 func TestAMutantIsTriedOnTheTestsThatMeetIt(t *testing.T) {
 	first := map[int]bool{1: true}
 	tests := []test{
-		{folder: "assertion", meets: first}, {folder: "cose", meets: first}, {folder: "cose"}, {folder: "rp", meets: first},
+		{folder: "assertion", meets: first}, {folder: "cose", meets: first},
+		{folder: "cose"}, {folder: "rp", meets: first},
 	}
 	require.Equal(t, []test{tests[1], tests[0]}, witnesses(tests, mutant{number: 1, folder: "cose"}))
 	require.Equal(t, tests[3:], witnesses(tests, mutant{number: 1, folder: "rp"}))
