@@ -128,9 +128,9 @@ func (fixedSecret) Secret(context.Context) ([]byte, error) { return make([]byte,
 func TestDecoysAndTagsAreThoseOfTheFirstRelease(t *testing.T) {
 	s := newSite(t, func(c *rp.Config) { c.Credentials = fixedSecret{c.Credentials} })
 	all := sha256.New()
-	for i := range 20 {
+	for i := range 100 {
 		fmt.Fprint(all, s.requestOptions(fmt.Sprint("name", i)).AllowCredentials)
 	}
-	assert.Equal(t, "b85b18d034db14e5", fmt.Sprintf("%x", all.Sum(nil)[:8]))
+	assert.Equal(t, "dfd2bf7422f9aab0", fmt.Sprintf("%x", all.Sum(nil)[:8]))
 	assert.True(t, s.Issued("v6vDdDKV"))
 }

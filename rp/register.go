@@ -8,7 +8,6 @@ import (
 	"github.com/keystile/keystile/attestation"
 	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/extension"
-	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/store"
 )
 
@@ -145,10 +144,7 @@ func (p *Party) finishRegistration(
 	insertion := store.Insertion{Record: record, NewAccount: c.Purpose == SignUp, MaxPasskeys: p.config.MaxPasskeys}
 	return p.conclude(ctx, client, c, result, func(g grant) error {
 		err := p.write(ctx, func(ctx context.Context, s store.Credentials) error { return s.Insert(ctx, insertion) })
-		if err != nil && reject.CodeOf(err) != reject.StoreUnavailable { // After a fault, it may be stored.
-			return err
-		}
-		return cmp.Or(err, p.confirmEnrolment(ctx, g, record))
+		return cmp.Or(err, p.confirmEnrolment(ctx, g, record)) // Even after an error, it may be stored.
 	})
 }
 

@@ -1,6 +1,7 @@
 package rp
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -64,6 +65,10 @@ func (p *Party) confirmEnrolment(ctx context.Context, g grant, r store.Record) e
 	doubt := p.checkStanding(ctx, g)
 	if doubt == nil {
 		return nil
+	}
+	// If the insertion failed, the ID may be that of another passkey.
+	if stored, found, _ := p.record(ctx, r.ID); found && !bytes.Equal(stored.PublicKey, r.PublicKey) {
+		return doubt
 	}
 	err := p.write(ctx, func(ctx context.Context, s store.Credentials) error {
 		return s.Delete(ctx, store.Deletion{Ref: p.ref(r.Owner.ID, r.ID), AllowLast: true})

@@ -15,6 +15,7 @@ import (
 	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/rp"
 	"github.com/keystile/keystile/store"
+	"github.com/keystile/keystile/testvectors"
 )
 
 func (s *site) beginRegistration(ticket string) reject.Code {
@@ -116,6 +117,21 @@ func TestARevocationJustBeforeTheInsertionTakesThePasskeyOutAgain(t *testing.T) 
 	}
 	assert.Equal(t, reject.TicketInvalid, codeOf(a.finish()))
 	assert.Empty(t, s.passkeys(ada.ID))
+}
+
+func TestUndoingAnEnrolmentSparesThePasskeyWhoseIDItChose(t *testing.T) {
+	s := newSite(t, func(c *rp.Config) { c.DetachedSessions = true })
+	owner, thief := s.enrol(ada), s.browser()
+	thief.Faults = fault(testvectors.AuthData, "credentialId", owner.newest().ID)
+	a := thief.create(s.ticket(ada, rp.RegistrationOptions{Session: "s"}))
+	shake(s).before = func(_ context.Context, method string) error {
+		if method == "Insert" {
+			return s.EndSession(ctx, "s")
+		}
+		return nil
+	}
+	assert.Equal(t, reject.CredentialExists, codeOf(a.finish()))
+	assert.Len(t, s.passkeys(ada.ID), 1)
 }
 
 // afterInsert calls a function once a passkey is stored.
