@@ -9,8 +9,10 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/keystile/keystile/internal/durable"
+	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/store"
 )
 
@@ -173,8 +175,12 @@ func (in *inspection) checkIndex(ctx context.Context, index address) error {
 		switch {
 		case owner == address{} || err != nil || a.claims(index) || !exists(in.path(index)):
 			return store.Finding{}
-		case unfinished || len(a) > 0 || index.folder == names:
+		case unfinished || index.folder == names:
 			return leftover(in.path(index))
+		case len(a) > 0: // The account's next change takes away the sign of a crash, so the two look alike.
+			return store.Finding{Harmless: true, Repairable: true, Problem: fmt.Sprintf(
+				"%s leads to the account %s, which lacks its passkey: a crash cut off a change, or %s is an older copy",
+				in.path(index), reject.Quote(a[0].Owner.Name), in.path(owner))}
 		}
 		return store.Finding{Repairable: true, Problem: fmt.Sprintf(
 			"%s leads to %s, which is missing: unless a crash cut off a sign-up, restore that file from a backup",
@@ -200,7 +206,12 @@ func (in *inspection) checkRemoval(ctx context.Context, at address) error {
 		if err != nil || file == nil || file.expired() || (counts && file.Account == "") {
 			return store.Finding{}
 		}
-		return leftover(in.path(at))
+		finding, index := leftover(in.path(at)), at.in(credentials)
+		if holder, _, _ := in.follow(index); len(holder) > 0 && file.Account == "" {
+			finding.Problem = fmt.Sprintf("%s was removed at %s, and signs in again; unless that was meant, revoke it",
+				holder.describe(index), file.RemovedAt.Format(time.RFC3339))
+		}
+		return finding
 	}
 	return in.examine(ctx, at.shard(), look, func() error { return mend() })
 }

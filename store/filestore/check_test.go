@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -80,7 +81,7 @@ func TestCheckNamesEachFaultAndRepairMendsWhatItCan(t *testing.T) {
 		"and no index for it":    {[]damage{sameName, lose(name)}, "decide which keeps it", lasting},
 		"one ID twice":           {[]damage{sameID}, `passkey "YQ" .* decide which keeps it`, lasting},
 		"two names in one file":  {[]damage{twoNames}, "rename the account", lasting},
-		"a stale index file":     {[]damage{aim(credentials.at(rpID, "x"), bob)}, "left over", left},
+		"a stale index file":     {[]damage{aim(credentials.at(rpID, "x"), bob)}, "lacks its passkey", left},
 		"a sign-up cut off":      {[]damage{lose(bob), besideBob(".tmp")}, "left over", left},
 		"somebody's copy":        {[]damage{besideBob(".bak")}, "never read", store.Finding{Harmless: true}},
 	} {
@@ -163,4 +164,56 @@ func TestALostFolderIsNotMadeAnewBesideOldAccounts(t *testing.T) {
 	require.NoError(t, errors.Join(os.Remove(s.headPath()), os.RemoveAll(s.folderPath(names))))
 	isFault(t, errorOf(Open(s.dir)), "names", "keystile check --repair")
 	isFault(t, errorOf(OpenExisting(t.TempDir())), "missing")
+}
+
+// ada had two passkeys at the backup, and has since revoked one and made another.
+func TestRestoringAnAccountsFileRevivesNoPasskeyAndNamesTheLostOne(t *testing.T) {
+	for _, lostFolder := range []bool{false, true} {
+		ctx, s := t.Context(), mustOpen(t, t.TempDir())
+		add(t, s, "ada", "kept")
+		add(t, s, "ada", "stolen")
+		path := s.path(accounts.at(rpID, "ada"))
+		backup, err := os.ReadFile(path)
+		require.NoError(t, err)
+		require.NoError(t, remove(t, s, "ada", "stolen"))
+		add(t, s, "ada", "later")
+		require.NoError(t, os.WriteFile(path, backup, 0o600))
+		if lostFolder {
+			require.NoError(t, os.RemoveAll(s.folderPath(credentials)))
+		} else {
+			assert.Contains(t, findings(t, s.Check(ctx))[1].Problem, "older copy")
+		}
+
+		for range 2 {
+			found := faults(t, s.Repair(ctx))
+			assert.Regexp(t, `"c3RvbGVu" of "ada" was removed .* revoke it again`, found[0].Problem)
+			assert.False(t, found[0].Repairable)
+			assert.ErrorIs(t, errorOf(s.Get(ctx, rpID, []byte("stolen"))), store.ErrNotFound)
+			assert.NoError(t, errorOf(s.Get(ctx, rpID, []byte("kept"))))
+		}
+		if lostFolder { // Each of the two ways out ends the fault.
+			require.NoError(t, remove(t, s, "ada", "stolen"))
+		} else {
+			require.NoError(t, os.Remove(s.path(removals.at(rpID, "stolen"))))
+			findings(t, s.Repair(ctx))
+			assert.NoError(t, errorOf(s.Get(ctx, rpID, []byte("stolen"))))
+		}
+		assert.Empty(t, findings(t, s.Check(ctx)))
+	}
+}
+
+func TestCheckNamesARemovedPasskeyThatABackupHasBroughtBack(t *testing.T) {
+	s := mustOpen(t, t.TempDir())
+	add(t, s, "ada", "a")
+	require.NoError(t, s.write(map[address]any{removals.at(rpID, "a"): removalFile{current, time.Now(), ""}}))
+	found := findings(t, s.Check(t.Context()))
+	require.Len(t, found, 1)
+	assert.Regexp(t, `"YQ" of "ada" was removed .* signs in again`, found[0].Problem)
+	assert.True(t, found[0].Harmless)
+}
+
+func TestAStoreThatHasLostItsAccountsStillExists(t *testing.T) {
+	s := mustOpen(t, t.TempDir())
+	require.NoError(t, os.Remove(s.folderPath(accounts)))
+	assert.True(t, Exists(s.dir))
 }

@@ -85,10 +85,9 @@ func OpenExisting(dir string) (*Store, error) {
 	return s, nil
 }
 
-// Exists reports whether dir holds a store, for a caller that must not make one.
+// Exists reports whether dir holds a store, even a damaged one, for a caller that must not make one.
 func Exists(dir string) bool {
-	_, err := os.Stat(filepath.Join(dir, string(accounts)))
-	return !errors.Is(err, fs.ErrNotExist)
+	return exists(filepath.Join(dir, string(accounts))) || exists(filepath.Join(dir, headName))
 }
 
 // Created reports whether [Open] made the store, as it also does when the folder's name is mistyped.

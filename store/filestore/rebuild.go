@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/keystile/keystile/internal/durable"
 	"github.com/keystile/keystile/reject"
@@ -112,6 +113,12 @@ func (in *inspection) judgeClaims(index address) (finding store.Finding, owner a
 	if now, _ := in.readIndex(index); now == owner {
 		return finding, owner
 	}
+	if removedAt, removed := in.completedRemoval(index); removed { // Its index file would let it sign in again.
+		finding.Problem = fmt.Sprintf(
+			"%s was removed at %s, but %s holds it, as an old copy would; revoke it again or, to keep it, delete %s and repair",
+			subject, removedAt, in.path(owner), in.path(index.in(removals)))
+		return finding, owner
+	}
 	cause := in.path(index) + " leads elsewhere"
 	if indexErr != nil {
 		cause = problem(indexErr)
@@ -119,6 +126,16 @@ func (in *inspection) judgeClaims(index address) (finding store.Finding, owner a
 		cause = in.path(index) + " is missing"
 	}
 	return store.Finding{Problem: subject + " cannot be found: " + cause, Repairable: true}, owner
+}
+
+// completedRemoval returns when the passkey of an index file was removed, if that is recorded as done.
+func (in *inspection) completedRemoval(index address) (removedAt string, removed bool) {
+	if index.folder != credentials {
+		return "", false
+	}
+	var file removalFile
+	found, _ := in.read(index.in(removals), &file) // checkRemoval reports a file that cannot be read.
+	return file.RemovedAt.Format(time.RFC3339), found && file.Account == ""
 }
 
 // staged is the name under which a lost folder is filled.
