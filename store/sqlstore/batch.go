@@ -10,8 +10,29 @@ import (
 	"github.com/keystile/keystile/store"
 )
 
-// maxBatch is how many passkeys share a transaction, and its timeout.
-const maxBatch = 1000
+// The passkeys of a batch share a transaction and its timeout, which must suffice for a distant server too.
+const (
+	maxBatch = 1000
+	// maxBatchOfSingleRows takes as many statements as maxBatch, where each row needs its own.
+	maxBatchOfSingleRows = maxBatch / rowsPerStatement
+	// maxBatchBytes bounds the attestations, which alone can be large.
+	maxBatchBytes = 256 << 10
+)
+
+// batchSize returns how many of the first insertions make one batch.
+func (d *dialect) batchSize(insertions []store.Insertion) int {
+	limit, size := maxBatchOfSingleRows, 0
+	if d.insertsMany {
+		limit = maxBatch
+	}
+	for i, in := range insertions {
+		if i == limit || size > maxBatchBytes {
+			return i
+		}
+		size += len(in.Record.Attestation.Object) + len(in.Record.Attestation.ClientDataJSON)
+	}
+	return len(insertions)
+}
 
 // errUnforeseen says that a batch met a conflict or damage, which a slower way must sort out.
 var errUnforeseen = errors.New("sqlstore: the batch cannot be inserted as planned")
@@ -70,20 +91,22 @@ func hashes(records []store.Record, kind func(store.Record) string, known []stor
 
 func (c credentials) InsertBatch(ctx context.Context, batch []store.Insertion) []error {
 	var answers []error
-	for part := range slices.Chunk(batch, maxBatch) {
+	for len(answers) < len(batch) {
+		rest := batch[len(answers):]
+		part := rest[:c.dialect.batchSize(rest)]
 		refusals, err := c.insertTogether(ctx, part, false)
 		if errors.Is(err, errUnforeseen) {
 			refusals, err = c.insertTogether(ctx, part, true)
 		}
-		for i, in := range part {
-			switch {
-			case errors.Is(err, errUnforeseen):
+		switch {
+		case errors.Is(err, errUnforeseen):
+			for _, in := range part {
 				answers = append(answers, c.Insert(ctx, in))
-			case err != nil:
-				answers = append(answers, err)
-			default:
-				answers = append(answers, refusals[i])
 			}
+		case err != nil: // The rest would only wait for the same fault.
+			answers = append(answers, slices.Repeat([]error{err}, len(rest))...)
+		default:
+			answers = append(answers, refusals...)
 		}
 	}
 	return answers

@@ -73,7 +73,7 @@ func (in *inspection) checkTables(ctx context.Context) error {
 		return err
 	}
 	if in.repair {
-		if err := in.do(ctx, in.dialect.accountsTable().ensure); err != nil {
+		if _, err := get(ctx, in.Store, in.dialect.accountsTable().ensure); err != nil {
 			return err
 		}
 	}

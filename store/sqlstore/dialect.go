@@ -52,6 +52,8 @@ type dialect struct {
 	// statement and may pass if it is tried again: deadlocks, held locks, serialisation failures, and
 	// a server or role that has no connection to spare.
 	duplicate, transient []string
+	// noTable marks the error for a table that does not exist.
+	noTable []string
 }
 
 var dialects = []*dialect{{
@@ -64,12 +66,14 @@ var dialects = []*dialect{{
 		"LATERAL (%s = wanted OFFSET 0) AS found",
 	duplicate: []string{"SQLSTATE 23505"},
 	transient: []string{"SQLSTATE 40001", "SQLSTATE 40P01", "SQLSTATE 53300"},
+	noTable:   []string{"SQLSTATE 42P01"},
 }, {
 	name: MySQL, text: "VARBINARY(64)", integer: "BIGINT", blob: "MEDIUMBLOB", tableOptions: " ENGINE=InnoDB",
 	limit:       "LIMIT %d",
 	insertsMany: true, returning: "SELECT 1 FROM DUAL WHERE VERSION() LIKE '%MariaDB%'",
 	duplicate: []string{"Error 1062"},
 	transient: []string{"Error 1213", "Error 1205", "Error 1020", "Error 1040", "Error 1203", "Error 1226"},
+	noTable:   []string{"Error 1146"},
 }, {
 	name: SQLite, text: "TEXT", integer: "INTEGER", blob: "BLOB",
 	limit:       "LIMIT %d",
@@ -77,22 +81,26 @@ var dialects = []*dialect{{
 	insertOption: " OR FAIL", // Otherwise it copies each page that it touches, so as to undo the statement alone.
 	duplicate:    []string{"UNIQUE constraint failed"},
 	transient:    []string{"database is locked", "database table is locked"},
+	noTable:      []string{"no such table"},
 }, {
 	// Drivers send strings as NVARCHAR, and comparing one with a VARCHAR column can scan the index.
 	name: SQLServer, text: "NVARCHAR(64)", integer: "BIGINT", blob: "VARBINARY(MAX)",
 	placeholder: "@p", limit: "OFFSET 0 ROWS FETCH NEXT %d ROWS ONLY",
 	duplicate: []string{"Msg 2627,", "Msg 2601,"},
 	transient: []string{"Msg 1205,", "Msg 1222,", "Msg 3960,"},
+	noTable:   []string{"Msg 208,"},
 }, {
 	name: Oracle, text: "VARCHAR2(64)", integer: "NUMBER(19)", blob: "BLOB",
 	placeholder: ":", limit: "FETCH FIRST %d ROWS ONLY", sortsByLanguage: true,
 	duplicate: []string{"ORA-00001"},
 	transient: []string{"ORA-00060", "ORA-08177", "ORA-00054"},
+	noTable:   []string{"ORA-00942"},
 }, {
 	name: DB2, text: "VARCHAR(64)", integer: "BIGINT", blob: "BLOB(2M)", tableOptions: " ORGANIZE BY ROW",
 	limit:     "FETCH FIRST %d ROWS ONLY",
 	duplicate: []string{"SQL0803N", "SQLSTATE 23505"},
 	transient: []string{"SQL0911N", "SQL0913N", "SQLSTATE 40001", "SQLSTATE 57033"},
+	noTable:   []string{"SQLSTATE 42704"},
 }, {
 	// By default Informix locks pages, and fails at once on a lock that another session holds.
 	name: Informix, text: "VARCHAR(64)", integer: "BIGINT", blob: "BYTE", tableOptions: " LOCK MODE ROW",
@@ -123,12 +131,14 @@ var dialects = []*dialect{{
 		"key value locked",                   // ISAM -144
 		"Lock Timeout Expired",               // ISAM -154
 	},
+	noTable: []string{"is not in the database"}, // -206
 }, {
 	name: Derby, text: "VARCHAR(64)", integer: "BIGINT", blob: "BLOB(2M)",
 	limit:       "FETCH FIRST %d ROWS ONLY",
 	insertsMany: true,
 	duplicate:   []string{"SQLSTATE 23505"},
 	transient:   []string{"SQLSTATE 40001", "SQLSTATE 40XL1"},
+	noTable:     []string{"SQLSTATE 42X05", "SQLSTATE 42Y07"},
 }}
 
 func (name Dialect) find() (*dialect, error) {
@@ -168,6 +178,7 @@ func (d *dialect) first(rows int, query string) string {
 
 func (d *dialect) isDuplicate(err error) bool { return marked(err, d.duplicate) }
 func (d *dialect) isTransient(err error) bool { return marked(err, d.transient) }
+func (d *dialect) isNoTable(err error) bool   { return marked(err, d.noTable) }
 
 // The methods by which drivers give a code that, unlike the message, no server translates.
 type (

@@ -1,17 +1,21 @@
 package sqlstore
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"database/sql/driver"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/keystile/keystile/store"
 )
 
 type numbered int32
@@ -74,7 +78,10 @@ type stub struct {
 	driver.Conn
 	hashes  []string
 	changed driver.RowsAffected
-	queries []string
+	// queries and statements are those that it has been sent.
+	queries, statements []string
+	// transactions holds how long each would have taken on a distant server.
+	transactions []time.Duration
 }
 
 func (s *stub) session(t *testing.T, name Dialect) session {
@@ -88,8 +95,25 @@ func (s *stub) session(t *testing.T, name Dialect) session {
 func (s *stub) Connect(context.Context) (driver.Conn, error) { return s, nil }
 func (*stub) Driver() driver.Driver                          { return nil }
 func (*stub) Close() error                                   { return nil }
+func (*stub) Commit() error                                  { return nil }
+func (*stub) Rollback() error                                { return nil }
 
-func (s *stub) ExecContext(context.Context, string, []driver.NamedValue) (driver.Result, error) {
+func (s *stub) Begin() (driver.Tx, error) {
+	s.transactions = append(s.transactions, 0)
+	return s, nil
+}
+
+func (s *stub) ExecContext(_ context.Context, statement string, args []driver.NamedValue) (driver.Result, error) {
+	const roundTrip, timePerByte = 100 * time.Millisecond, 4 * time.Microsecond // 2 Mbit/s
+	took := roundTrip
+	s.statements = append(s.statements, statement)
+	for _, arg := range args {
+		blob, _ := arg.Value.([]byte)
+		took += time.Duration(len(blob)) * timePerByte
+	}
+	if n := len(s.transactions); n > 0 {
+		s.transactions[n-1] += took
+	}
 	return s.changed, nil
 }
 
@@ -138,6 +162,36 @@ func TestPagesWhereLettersSortBeforeDigits(t *testing.T) {
 func TestAnUnknownRowCountIsNoSuccess(t *testing.T) {
 	err := (&stub{changed: -1}).session(t, DB2).change(t.Context(), "DELETE")
 	require.ErrorContains(t, err, "how many rows")
+}
+
+func TestABatchFitsItsTimeoutOnADistantServer(t *testing.T) {
+	for _, name := range []Dialect{PostgreSQL, SQLServer, Oracle, DB2, Informix} {
+		for _, attestationSize := range []int{0, 5000} {
+			var batch []store.Insertion
+			for i := range maxBatch {
+				id := fmt.Sprint(i)
+				batch = append(batch, store.Insertion{Record: store.Record{
+					RPID: "example.org", ID: []byte(id), PublicKey: []byte("key"),
+					Owner:       store.Account{ID: id, Name: id, NameKey: id},
+					Attestation: store.Attestation{Object: make([]byte, attestationSize)},
+				}})
+			}
+			db := &stub{}
+			q := db.session(t, name)
+			s := &Store{db: q.conn.(*sql.DB), dialect: q.dialect, timeout: time.Minute}
+			answers := credentials{s}.InsertBatch(t.Context(), batch)
+			require.Len(t, answers, len(batch))
+			require.NoError(t, cmp.Or(answers...), name)
+			require.Less(t, slices.Max(db.transactions), 5*time.Second, name)
+		}
+	}
+}
+
+func TestInformixIsNotAskedToInsertFromTheSameTable(t *testing.T) {
+	db := &stub{}
+	require.NoError(t, probeRemovals(t.Context(), db.session(t, Informix)))
+	require.Regexp(t, "^INSERT INTO passkey_removals", db.statements[0])
+	require.NotContains(t, db.statements[0], "FROM passkey_removals")
 }
 
 func TestTimeoutNamesTheLastConflict(t *testing.T) {

@@ -91,10 +91,13 @@ func (q session) canUse(ctx context.Context, probe func(context.Context, session
 
 // probeRemovals fails unless the role may do all that recording a removal takes. It changes no row.
 func probeRemovals(ctx context.Context, q session) error {
-	columns := q.removalsTable().columnNames()
-	err := q.exec(ctx,
-		"INSERT INTO passkey_removals ("+columns+") SELECT "+columns+" FROM passkey_removals WHERE 1 = 0")
+	// Informix does not insert from a table into itself, so another lends columns of the same types.
+	err := q.exec(ctx, "INSERT INTO passkey_removals ("+q.removalsTable().columnNames()+") "+
+		"SELECT credential_hash, account_hash, revision, record_json FROM passkey_credentials WHERE 1 = 0")
 	if err != nil {
+		return err
+	}
+	if err := q.removalsTable().probe(ctx, q); err != nil {
 		return err
 	}
 	return q.exec(ctx, "DELETE FROM passkey_removals WHERE 1 = 0")

@@ -99,44 +99,67 @@ func DDL(dialect Dialect) ([]string, error) {
 	return append(statements, fmt.Sprintf(recordVersion, versionSetting, schemaVersion)), nil
 }
 
-// setUp reads the version before it touches another table, and writes it last. It reports whether
-// it was the one to write it.
-func (s *Store) setUp(ctx context.Context) (created bool, err error) {
+// setUp reads the version before it touches another table, and writes it last.
+func (s *Store) setUp(ctx context.Context) error {
 	if err := s.do(ctx, checkVersion); errors.Is(err, store.ErrNewerFormat) {
-		return false, err
+		return err
+	}
+	if err := s.do(ctx, checkAccountsKept); err != nil {
+		return err
 	}
 	for _, t := range s.dialect.requiredTables() {
-		if err := s.do(ctx, t.ensure); err != nil {
-			return false, err
-		}
-	}
-	_ = s.do(ctx, s.dialect.removalsTable().ensure) // Without it the store works, and records no removal.
-	return get(ctx, s, func(ctx context.Context, q session) (bool, error) {
-		_, first, err := q.settle(ctx, versionSetting, strconv.Itoa(schemaVersion))
+		made, err := get(ctx, s, t.ensure)
 		if err != nil {
-			return false, fmt.Errorf("sqlstore: recording the schema version: %w", err)
+			return err
 		}
-		if first {
-			return true, nil
+		s.created = s.created || (made && t.name == s.dialect.credentialsTable().name)
+	}
+	_, _ = get(ctx, s, s.dialect.removalsTable().ensure) // Without it the store works, and records no removal.
+	return s.do(ctx, func(ctx context.Context, q session) error {
+		if _, err := q.settle(ctx, versionSetting, strconv.Itoa(schemaVersion)); err != nil {
+			return fmt.Errorf("sqlstore: recording the schema version: %w", err)
 		}
-		return false, checkVersion(ctx, q)
+		return checkVersion(ctx, q)
 	})
 }
 
-func (t table) ensure(ctx context.Context, q session) error {
+// checkAccountsKept refuses passkeys whose table of accounts is lost. In a new one, every name would be free.
+func checkAccountsKept(ctx context.Context, q session) error {
+	passkeys, _ := selectAll(ctx, q, column[string], // A new store has no such table, and ensure reports any other fault.
+		q.first(1, "SELECT credential_hash FROM passkey_credentials ORDER BY credential_hash"))
+	if len(passkeys) > 0 && q.isNoTable(q.accountsTable().probe(ctx, q)) {
+		return errors.New("sqlstore: the table passkey_accounts is missing; keystile check --repair rebuilds it")
+	}
+	return nil
+}
+
+// checkExists is what a store that must exist does in place of setUp.
+func (s *Store) checkExists(ctx context.Context) error {
+	switch err := s.Ping(ctx); {
+	case err == nil:
+		return nil
+	case s.dialect.isNoTable(err) && s.dialect.isNoTable(s.do(ctx, s.dialect.credentialsTable().probe)):
+		return fmt.Errorf("sqlstore: the database has no store: %w", store.ErrNotFound)
+	default:
+		return fmt.Errorf("sqlstore: the database has no store that can be used: %w", err)
+	}
+}
+
+// ensure creates the table if it is missing, and reports whether it did.
+func (t table) ensure(ctx context.Context, q session) (made bool, err error) {
 	if err := t.probe(ctx, q); err == nil || q.isTransient(err) {
-		return err
+		return false, err
 	}
 	createErr := q.exec(ctx, t.create(q.dialect))
 	if createErr == nil || q.isTransient(createErr) {
-		return createErr
+		return createErr == nil, createErr
 	}
 	if err := t.probe(ctx, q); err != nil { // Otherwise another node was first.
-		return fmt.Errorf(
+		return false, fmt.Errorf(
 			"sqlstore: the table %s can be neither read (%w) nor created (%w); keystile ddl prints what it must be",
 			t.name, err, createErr)
 	}
-	return nil
+	return false, nil
 }
 
 func checkVersion(ctx context.Context, q session) error {

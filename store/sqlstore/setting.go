@@ -21,8 +21,7 @@ func (c credentials) Secret(ctx context.Context) ([]byte, error) {
 	fresh := make([]byte, secretSize)
 	_, _ = rand.Read(fresh) // It never fails.
 	text, err := get(ctx, c.Store, func(ctx context.Context, q session) (string, error) {
-		value, _, err := q.settle(ctx, secretSetting, hex.EncodeToString(fresh))
-		return value, err
+		return q.settle(ctx, secretSetting, hex.EncodeToString(fresh))
 	})
 	if err != nil {
 		return nil, err
@@ -43,13 +42,13 @@ func (q session) setting(ctx context.Context, name string) (string, error) {
 }
 
 // settle returns a setting, which becomes the proposal if no node has set it yet.
-func (q session) settle(ctx context.Context, name, proposal string) (value string, first bool, err error) {
+func (q session) settle(ctx context.Context, name, proposal string) (string, error) {
 	if value, err := q.setting(ctx, name); !errors.Is(err, store.ErrNotFound) {
-		return value, false, err
+		return value, err
 	}
-	err = q.exec(ctx, "INSERT INTO passkey_meta (setting, setting_value) VALUES (?, ?)", name, proposal)
+	err := q.exec(ctx, "INSERT INTO passkey_meta (setting, setting_value) VALUES (?, ?)", name, proposal)
 	if q.isDuplicate(err) {
 		err = errRaced
 	}
-	return proposal, err == nil, err
+	return proposal, err
 }

@@ -29,7 +29,8 @@ type Config struct {
 	// MaxAnonymous is about how many anonymous state entries are kept. Past it, those closest to
 	// expiry are evicted. Zero means 100,000.
 	MaxAnonymous int
-	// MustExist makes [Open] fail on a database without the tables, and create nothing.
+	// MustExist makes [Open] create nothing. On a database without the tables it fails with an error
+	// that wraps [store.ErrNotFound].
 	MustExist bool
 }
 
@@ -66,10 +67,10 @@ func Open(ctx context.Context, db *sql.DB, c Config) (*Store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("sqlstore: cannot reach the database: %w", err)
 	}
-	if !c.MustExist {
-		s.created, err = s.setUp(ctx)
-	} else if err = s.Ping(ctx); err != nil {
-		err = fmt.Errorf("sqlstore: the database has no store that can be used: %w", err)
+	if c.MustExist {
+		err = s.checkExists(ctx)
+	} else {
+		err = s.setUp(ctx)
 	}
 	if err != nil {
 		return nil, err

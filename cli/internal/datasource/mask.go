@@ -99,7 +99,7 @@ func describe(role, location string, err error) error {
 		secret := location[s.start:s.end]
 		text = strings.NewReplacer(secret, Masked, unescape(secret), Masked).Replace(text)
 	}
-	if text != err.Error() {
+	if text != err.Error() && !errors.Is(err, ErrNoStore) { // Its words are fixed, whatever the password is.
 		err = errors.New(text)
 	}
 	return fmt.Errorf("%s %q: %w", role, Mask(location), err)

@@ -102,6 +102,9 @@ func (d Drivers) openTables(ctx context.Context, db *sql.DB, config sqlstore.Con
 	tables, err := sqlstore.Open(ctx, db, config)
 	if err != nil {
 		go db.Close() //nolint:errcheck // It may wait for a server that does not answer.
+		if config.MustExist && errors.Is(err, store.ErrNotFound) {
+			err = ErrNoStore
+		}
 		return nil, err
 	}
 	return &Source{Credentials: tables.Credentials(), db: db, tables: tables, probe: newProbe()}, nil

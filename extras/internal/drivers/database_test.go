@@ -40,6 +40,7 @@ func (d database) checkAll(t *testing.T) {
 		"removals keep nothing personal":       d.checkRemovalsKeepNothingPersonal,
 		"removals are bounded":                 d.checkRemovalsAreBounded,
 		"the table of removals comes and goes": d.checkRemovalsTableComesAndGoes,
+		"no store is told from a damaged one":  d.checkMustExist,
 		"repair rebuilds accounts":             d.checkRepair,
 		"repair decides nothing":               d.checkRepairDecidesNothing,
 		"a batch meets damage":                 d.checkBatchMeetsDamage,

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/keystile/keystile/store"
+	"github.com/keystile/keystile/store/sqlstore"
 )
 
 // verdicts returns the kind of each finding, all of which must match words.
@@ -66,6 +67,8 @@ func (d database) checkRepair(t *testing.T) {
 		require.Empty(t, verdicts(t, checker.Check(t.Context()), ""), c.damage)
 	}
 	d.exec(t, "DROP TABLE passkey_accounts")
+	_, err := d.tryOpen(t, sqlstore.Config{})
+	require.ErrorContains(t, err, "keystile check --repair", "an empty table would free every name")
 	require.Equal(t, []string{"repairable"}, verdicts(t, checker.Check(t.Context()), "table passkey_accounts"))
 	require.Len(t, verdicts(t, checker.Repair(t.Context()), "passkey_accounts"), 121)
 	byName, err := s.List(t.Context(), store.Query{RPID: rpID, NameKey: "7"})

@@ -142,14 +142,22 @@ func TestDatabaseOfVersion1Opens(t *testing.T) {
 	require.NoError(t, credentials.Use(t.Context(), use))
 }
 
-func TestOpeningWhatMustExistCreatesNothing(t *testing.T) {
-	d := connect(t, "sqlite:"+filepath.Join(t.TempDir(), "passkeys.db"))
-	for range 2 {
+func (d database) checkMustExist(t *testing.T) {
+	openExisting := func() error {
 		_, err := d.tryOpen(t, sqlstore.Config{MustExist: true})
-		require.ErrorContains(t, err, "the database has no store")
+		return err
+	}
+	for range 2 {
+		require.ErrorIs(t, openExisting(), store.ErrNotFound)
 	}
 	require.True(t, created(d.open(t)))
 	require.False(t, created(d.open(t)))
-	_, err := d.tryOpen(t, sqlstore.Config{MustExist: true})
-	require.NoError(t, err)
+	require.NoError(t, openExisting())
+
+	d.exec(t, "DROP TABLE passkey_meta")
+	require.ErrorContains(t, openExisting(), "no store that can be used")
+	require.NotErrorIs(t, openExisting(), store.ErrNotFound)
+	require.False(t, created(d.open(t)), "the passkeys are still there")
+	d.exec(t, "DROP TABLE passkey_credentials")
+	require.True(t, created(d.open(t)), "the passkeys are gone")
 }
