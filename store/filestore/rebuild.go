@@ -114,8 +114,8 @@ func (in *inspection) judgeClaims(index address) (finding store.Finding, owner a
 		return finding, owner
 	}
 	if removedAt, removed := in.completedRemoval(index); removed { // Its index file would let it sign in again.
-		finding.Problem = fmt.Sprintf(
-			"%s was removed at %s, but %s holds it, as an old copy would; revoke it again or, to keep it, delete %s and repair",
+		finding.Problem = fmt.Sprintf("%s was removed at %s, but %s holds it, as an old copy would; "+
+			"revoke it again or, to keep it, delete %s and repair",
 			subject, removedAt, in.path(owner), in.path(index.in(removals)))
 		return finding, owner
 	}

@@ -125,7 +125,8 @@ func (s *Store) setUp(ctx context.Context) error {
 
 // checkAccountsKept refuses passkeys whose table of accounts is lost. In a new one, every name would be free.
 func checkAccountsKept(ctx context.Context, q session) error {
-	passkeys, _ := selectAll(ctx, q, column[string], // A new store has no such table, and ensure reports any other fault.
+	// A new store has no table to read, and ensure reports any other fault.
+	passkeys, _ := selectAll(ctx, q, column[string],
 		q.first(1, "SELECT credential_hash FROM passkey_credentials ORDER BY credential_hash"))
 	if len(passkeys) > 0 && q.isNoTable(q.accountsTable().probe(ctx, q)) {
 		return errors.New("sqlstore: the table passkey_accounts is missing; keystile check --repair rebuilds it")
