@@ -46,6 +46,16 @@ func (c credentials) Removed(ctx context.Context, rpID string, id []byte) (bool,
 	return len(found) > 0, err
 }
 
+// MayHaveRemoved spares an import a statement for each passkey: if it reports false, so would Removed
+// for each of the records.
+func (c credentials) MayHaveRemoved(ctx context.Context, records []store.Record) bool {
+	found, err := get(ctx, c.Store, func(ctx context.Context, q session) ([]string, error) {
+		return selectIn(ctx, q, column[string],
+			"SELECT credential_hash FROM passkey_removals WHERE credential_hash", hashes(records, credentialHash, nil))
+	})
+	return err != nil || len(found) > 0
+}
+
 func (c credentials) RemovedFrom(ctx context.Context, rpID, userID string) ([][]byte, error) {
 	found, err := c.removals(ctx, removalsOfSiblings+notPutBack, hash(rpID, userID))
 	var ids [][]byte

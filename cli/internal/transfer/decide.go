@@ -3,7 +3,6 @@ package transfer
 import (
 	"bytes"
 	"cmp"
-	"context"
 	"encoding/base64"
 	"fmt"
 	"slices"
@@ -36,7 +35,7 @@ func describe(r store.Record) string {
 }
 
 // decide gives the entry its action, and brings the view up to date with that.
-func (im *Importer) decide(ctx context.Context, e *entry) {
+func (im *Importer) decide(e *entry) {
 	held := im.view.passkeys[scoped{e.record.RPID, string(e.record.ID)}]
 	if held != nil {
 		e.action, e.err = e.compare(held)
@@ -45,28 +44,9 @@ func (im *Importer) decide(ctx context.Context, e *entry) {
 		held = &e.record
 	}
 	e.handle = handleKindOf(held)
-	if e.action == insert {
-		e.warning = im.removalWarning(ctx, e.record)
-	}
 	if e.action != refuse && e.action != wait {
 		im.view.put(e.record).inInput = true
 	}
-}
-
-// removalWarning is empty unless the passkey may have been revoked since the file was written. It
-// is imported all the same, because that is how a removal by mistake is undone.
-func (im *Importer) removalWarning(ctx context.Context, r store.Record) string {
-	removals, ok := im.To.(store.Removals)
-	if fresh, says := im.To.(interface{ Created() bool }); !ok || says && fresh.Created() {
-		return ""
-	}
-	switch removed, err := removals.Removed(ctx, r.RPID, r.ID); {
-	case err != nil:
-		return fmt.Sprintf("the store cannot say whether %s had been removed: %v", describe(r), err)
-	case removed:
-		return describe(r) + " had been removed from this store, and is put back; if it was revoked, remove it again"
-	}
-	return ""
 }
 
 // admit decides on a passkey that the store lacks.

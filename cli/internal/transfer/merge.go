@@ -3,6 +3,7 @@ package transfer
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/keystile/keystile/store"
@@ -18,11 +19,11 @@ func (im *Importer) mergeAll(ctx context.Context, batch []*entry) bool {
 	}
 	insertions := make([]store.Insertion, 0, len(entries))
 	for _, e := range entries {
-		if im.decide(ctx, e); e.err == nil && e.action == insert {
+		if im.decide(e); e.err == nil && e.action == insert {
 			insertions = append(insertions, im.insertion(e))
 		}
 	}
-	if im.DryRun {
+	if im.warnOfRemovals(ctx, entries...); im.DryRun {
 		return true
 	}
 	var answers []error
@@ -56,13 +57,47 @@ func (im *Importer) mergeOne(ctx context.Context, e *entry, mayRetry bool) {
 		e.storeFailed = true
 		return
 	}
-	switch im.decide(ctx, e); {
+	im.decide(e)
+	switch im.warnOfRemovals(ctx, e); {
 	case e.err != nil || im.DryRun:
 	case e.action == insert:
 		im.inserted(ctx, e, im.To.Insert(ctx, im.insertion(e)), mayRetry)
 	case e.action == advance:
 		im.use(ctx, e)
 	}
+}
+
+// warnOfRemovals marks the new passkeys that may have been revoked since the file was written. They
+// are imported all the same, because that is how a removal by mistake is undone.
+func (im *Importer) warnOfRemovals(ctx context.Context, entries ...*entry) {
+	removals, ok := im.To.(store.Removals)
+	if fresh, says := im.To.(interface{ Created() bool }); !ok || says && fresh.Created() {
+		return
+	}
+	entries = slices.DeleteFunc(slices.Clone(entries), func(e *entry) bool { return e.action != insert })
+	if sieve, ok := im.To.(removalSieve); ok {
+		records := make([]store.Record, len(entries))
+		for i, e := range entries {
+			records[i] = e.record
+		}
+		if !sieve.MayHaveRemoved(ctx, records) {
+			return
+		}
+	}
+	for _, e := range entries {
+		switch removed, err := removals.Removed(ctx, e.record.RPID, e.record.ID); {
+		case err != nil:
+			e.warning = fmt.Sprintf("the store cannot say whether %s had been removed: %v", describe(e.record), err)
+		case removed:
+			e.warning = describe(e.record) +
+				" had been removed from this store, and is put back; if it was revoked, remove it again"
+		}
+	}
+}
+
+// A removalSieve is a store that can rule out a removal for a whole batch at once.
+type removalSieve interface {
+	MayHaveRemoved(ctx context.Context, records []store.Record) bool
 }
 
 // forget drops the view, which the store has caught up with.

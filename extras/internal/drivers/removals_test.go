@@ -1,6 +1,7 @@
 package drivers
 
 import (
+	"context"
 	"strconv"
 	"testing"
 	"time"
@@ -27,7 +28,18 @@ func isRemoved(t *testing.T, s store.Credentials, id string) bool {
 	t.Helper()
 	removed, err := s.(store.Removals).Removed(t.Context(), rpID, []byte(id))
 	require.NoError(t, err)
+	require.True(t, !removed || mayHaveRemoved(t, s, "other", id), "an import would not warn of it")
 	return removed
+}
+
+func mayHaveRemoved(t *testing.T, s store.Credentials, ids ...string) bool {
+	var records []store.Record
+	for _, id := range ids {
+		records = append(records, store.Record{RPID: rpID, ID: []byte(id)})
+	}
+	return s.(interface {
+		MayHaveRemoved(context.Context, []store.Record) bool
+	}).MayHaveRemoved(t.Context(), records)
 }
 
 func removedFrom(t *testing.T, s store.Credentials, userID string) [][]byte {
@@ -49,6 +61,7 @@ func (d database) checkRemovalsKeepNothingPersonal(t *testing.T) {
 	require.Empty(t, removedFrom(t, s, "ada"))
 	require.True(t, isRemoved(t, s, "a"))
 	require.False(t, isRemoved(t, s, "b"))
+	require.False(t, mayHaveRemoved(t, s, "b", "c"))
 
 	remove(t, s, "ada", "c")
 	require.NoError(t, s.DeleteAccount(t.Context(), rpID, "ada"))
