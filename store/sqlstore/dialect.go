@@ -58,7 +58,9 @@ type dialect struct {
 
 var dialects = []*dialect{{
 	name: PostgreSQL, text: `VARCHAR(64) COLLATE "C"`, integer: "BIGINT", blob: "BYTEA",
-	placeholder: "$", limit: "LIMIT %d",
+	// With room in its page, a sign-in's new version of a row stays there, and no index is written.
+	tableOptions: " WITH (fillfactor = 85)",
+	placeholder:  "$", limit: "LIMIT %d",
 	insertsMany: true, returning: "SELECT 1",
 	// For a long IN list PostgreSQL scans the whole table while it has no statistics, as during an import.
 	// OFFSET keeps it from making a join of this, and the inner SELECT from guessing at the number of keys.
