@@ -79,7 +79,7 @@ func TestRelatedOriginsSpendNoLabelOnTheOwnDomainAndWarnPastFive(t *testing.T) {
 	s := newSite(t, func(c *rp.Config) { c.RelatedOrigins = append([]string{"https://www.example.org"}, five...) })
 	assert.Equal(t, five, s.RelatedOrigins())
 	assert.Empty(t, s.log.String())
-	s.restart(func(c *rp.Config) { c.RelatedOrigins = append(five, "https://f.com", "https://b.de") })
+	s.restart(func(c *rp.Config) { c.RelatedOrigins = append(c.RelatedOrigins, "https://f.com", "https://b.de") })
 	assert.Contains(t, s.log.String(), "origins=[https://f.com]")
 }
 

@@ -102,7 +102,7 @@ func TestARefusedRegistrationDropsItsOrphan(t *testing.T) {
 		reject.TicketInvalid:   func(s *site, _ *attempt) { require.NoError(s.t, s.DeletePasskeys(ctx, ada.ID)) },
 		reject.BrowserMismatch: func(_ *site, a *attempt) { a.browser.Binding = rp.NewBinding() },
 		reject.CeremonyInvalid: func(*site, *attempt) { time.Sleep(6*time.Minute - time.Second) },
-		reject.OriginMismatch: func(s *site, a *attempt) {
+		reject.OriginMismatch: func(_ *site, a *attempt) {
 			a.browser.onForeignPage(true)
 			a.credential, _ = a.browser.Create(a.options)
 		},
