@@ -94,7 +94,7 @@ func (p *Party) resume(ctx context.Context, client Client, handle string, action
 
 const tokenTTL = time.Minute
 
-// conclude turns a verified response into success: the veto, the result, the ticket and the change to
+// conclude turns a verified response into success: the veto, the ticket, the result and the change to
 // the record. The result is stored first, where nobody can find it without the token, so that a change
 // which has been made is never left without its result.
 func (p *Party) conclude(
@@ -106,13 +106,16 @@ func (p *Party) conclude(
 		}
 	}
 	token, o := p.newSecret(), outcomeOf(r)
-	if c.Purpose == StepUp { // Its token speaks for the session, where a sign-in's replaces it.
-		o.Leases = c.Leases
-	}
-	if err := p.put(ctx, store.Entry{Key: p.resultKey(client, token), TTL: tokenTTL}, o); err != nil {
-		return Receipt{}, err
-	}
-	if err := p.spend(ctx, c.Ticket, change); err != nil {
+	err := p.spend(ctx, c.Ticket, func(g grant) error {
+		if c.Purpose == StepUp { // Its token speaks for the session, where a sign-in's replaces it.
+			o.Leases = g.Leases
+		}
+		if err := p.put(ctx, store.Entry{Key: p.resultKey(client, token), TTL: tokenTTL}, o); err != nil {
+			return err
+		}
+		return change(g)
+	})
+	if err != nil {
 		return Receipt{}, err
 	}
 	return Receipt{Token: token, Action: r.Action, UserID: r.User.ID, redirect: c.RedirectURL, noRedirect: c.NoRedirect}, nil

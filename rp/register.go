@@ -143,8 +143,7 @@ func (p *Party) finishRegistration(
 	result.Extensions = outputs
 	insertion := store.Insertion{Record: record, NewAccount: c.Purpose == SignUp, MaxPasskeys: p.config.MaxPasskeys}
 	return p.conclude(ctx, client, c, result, func(g grant) error {
-		err := p.write(ctx, func(ctx context.Context, s store.Credentials) error { return s.Insert(ctx, insertion) })
-		return cmp.Or(err, p.confirmEnrolment(ctx, g, record)) // Even after an error, it may be stored.
+		return p.enrol(ctx, g, insertion)
 	})
 }
 

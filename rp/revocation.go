@@ -57,18 +57,26 @@ func (p *Party) checkStanding(ctx context.Context, g grant) error {
 	return errRevoked
 }
 
-// confirmEnrolment takes a new passkey out again if a revocation came between the last check and its
+// enrol inserts a passkey, and takes it out again if a revocation came between the last check and the
 // insertion, or if that cannot be ruled out. [Party.DeletePasskeys] ends the lease before it deletes,
-// so either this check sees the revocation, or the deletion comes after the insertion.
-func (p *Party) confirmEnrolment(ctx context.Context, g grant, r store.Record) error {
+// so either the check here sees the revocation, or the deletion comes after the insertion.
+func (p *Party) enrol(ctx context.Context, g grant, in store.Insertion) error {
+	err := p.write(ctx, func(ctx context.Context, s store.Credentials) error { return s.Insert(ctx, in) })
 	ctx = context.WithoutCancel(ctx)
+	if err != nil { // It may be stored all the same. But the client chose the ID, which may be another passkey's.
+		stored, _, _ := p.record(ctx, in.Record.ID)
+		if !bytes.Equal(stored.Attestation.ClientDataJSON, in.Record.Attestation.ClientDataJSON) {
+			return err
+		}
+	}
+	return cmp.Or(err, p.undoIfRevoked(ctx, g, in.Record))
+}
+
+func (p *Party) undoIfRevoked(ctx context.Context, g grant, r store.Record) error {
+	g.NeedsEveryWitness = false // A removal may have gone through only because the new passkey was there.
 	doubt := p.checkStanding(ctx, g)
 	if doubt == nil {
 		return nil
-	}
-	// If the insertion failed, the ID may be that of another passkey.
-	if stored, found, _ := p.record(ctx, r.ID); found && !bytes.Equal(stored.PublicKey, r.PublicKey) {
-		return doubt
 	}
 	err := p.write(ctx, func(ctx context.Context, s store.Credentials) error {
 		return s.Delete(ctx, store.Deletion{Ref: p.ref(r.Owner.ID, r.ID), AllowLast: true})

@@ -2,6 +2,7 @@ package rp_test
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"testing"
 	"testing/synctest"
@@ -85,7 +86,7 @@ func TestATicketCanEndWithAnyPasskeyOfItsAccount(t *testing.T) {
 func TestARevocationReachesACeremonyThatAnEarlierReleaseBegan(t *testing.T) {
 	s := newSite(t)
 	ticket := s.ticket(ada, rp.RegistrationOptions{})
-	shake(s).edit = func(e *store.Entry) { e.Value = bytes.Replace(e.Value, []byte(`"leases"`), []byte(`"unread"`), 1) }
+	shake(s).edit = dropLeases
 	a := s.browser().create(ticket)
 	require.NoError(t, s.DeletePasskeys(ctx, ada.ID))
 	assert.Equal(t, reject.TicketInvalid, codeOf(a.finish()))
@@ -122,7 +123,7 @@ func TestARevocationJustBeforeTheInsertionTakesThePasskeyOutAgain(t *testing.T) 
 func TestUndoingAnEnrolmentSparesThePasskeyWhoseIDItChose(t *testing.T) {
 	s := newSite(t, func(c *rp.Config) { c.DetachedSessions = true })
 	owner, thief := s.enrol(ada), s.browser()
-	thief.Faults = fault(testvectors.AuthData, "credentialId", owner.newest().ID)
+	thief.Key, thief.Faults = owner.newest().Key, fault(testvectors.AuthData, "credentialId", owner.newest().ID)
 	a := thief.create(s.ticket(ada, rp.RegistrationOptions{Session: "s"}))
 	shake(s).before = func(_ context.Context, method string) error {
 		if method == "Insert" {
@@ -132,6 +133,44 @@ func TestUndoingAnEnrolmentSparesThePasskeyWhoseIDItChose(t *testing.T) {
 	}
 	assert.Equal(t, reject.CredentialExists, codeOf(a.finish()))
 	assert.Len(t, s.passkeys(ada.ID), 1)
+}
+
+// lateRemoval removes a passkey as soon as another is stored.
+type lateRemoval struct {
+	store.Credentials
+	store.Removals
+	old store.Ref
+}
+
+func (s lateRemoval) Insert(ctx context.Context, in store.Insertion) error {
+	return cmp.Or(s.Credentials.Insert(ctx, in), s.Delete(ctx, store.Deletion{Ref: s.old}))
+}
+
+func TestARemovalThatTheNewPasskeyAllowedDoesNotUndoIt(t *testing.T) {
+	s := newSite(t)
+	old := store.Ref{RPID: s.ID(), UserID: ada.ID, ID: s.enrol(ada).newest().ID}
+	s.restart(func(c *rp.Config) { c.Credentials = lateRemoval{c.Credentials, c.Credentials.(store.Removals), old} })
+	assert.Empty(t, codeOf(s.browser().register(s.ticket(ada, rp.RegistrationOptions{EndOnRemoval: true}))))
+	assert.Len(t, s.passkeys(ada.ID), 1)
+}
+
+func TestEndSessionReachesTheTokenOfAStepUpThatAnEarlierReleaseBegan(t *testing.T) {
+	s := newSite(t, func(c *rp.Config) { c.DetachedSessions = true })
+	b := s.enrol(ada)
+	ticket, err := s.StepUpTicket(ctx, ada.ID, rp.AuthenticationOptions{Session: "s"})
+	require.NoError(t, err)
+	shaken := shake(s)
+	shaken.edit = dropLeases
+	a := b.get(ticket, "")
+	shaken.edit = func(*store.Entry) {}
+	receipt, err := a.finish()
+	require.NoError(t, err)
+	require.NoError(t, s.EndSession(ctx, "s"))
+	assert.Equal(t, reject.TokenInvalid, codeOf(s.Result(ctx, b.Client, receipt.Token)))
+}
+
+func dropLeases(e *store.Entry) {
+	e.Value = bytes.Replace(e.Value, []byte(`"leases"`), []byte(`"unread"`), 1)
 }
 
 // afterInsert calls a function once a passkey is stored.
