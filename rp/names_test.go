@@ -99,8 +99,8 @@ func TestEveryPasskeyHasANameToShow(t *testing.T) {
 
 func TestANodeWithAnEarlierRuleCannotGiveANameAway(t *testing.T) {
 	s := newSite(t)
-	const name = "山田\u3000太郎"
+	const name = "Yamada\u3000Taro"
 	owner := s.enrol(rp.User{ID: "1", Name: name})
 	s.withEarlierKey(name)
-	assert.Equal(t, "1", owner.result(owner.signIn(name)).User.ID)
+	assert.Equal(t, "1", owner.result(owner.signIn(strings.ToUpper(name))).User.ID)
 }

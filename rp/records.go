@@ -33,8 +33,8 @@ func (p *Party) byName(ctx context.Context, name string) ([]store.Record, error)
 		if len(records) == 0 || (key != wanted && p.config.NameKey(records[0].Owner.Name) != wanted) {
 			continue
 		}
-		// A node with an earlier rule cannot see a later key, and may give the very same name to a stranger.
-		if found == nil || records[0].Owner.Name == name {
+		// A node with an earlier rule cannot see a later key, and may give the same name to a stranger.
+		if found == nil || store.NameKey(records[0].Owner.Name) == store.NameKey(name) {
 			found = records
 		}
 	}
