@@ -6,6 +6,7 @@ import (
 
 	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/extension"
+	"github.com/keystile/keystile/internal/wire/response"
 	"github.com/keystile/keystile/reject"
 	"github.com/keystile/keystile/store"
 )
@@ -86,7 +87,8 @@ func (p *Party) caseOf(c pending, r store.Record) ceremonyCase {
 // capture returns the case of a refused response, if the party is to make one. It leaves out a
 // step-up's payload, which may be private.
 func (p *Party) capture(c pending, r store.Record, credential []byte, refusal error) json.RawMessage {
-	if !p.config.CaptureRefusals || reject.CodeOf(refusal) == reject.StoreUnavailable || len(credential) > maxResponse {
+	storeFailed := reject.CodeOf(refusal) == reject.StoreUnavailable
+	if !p.config.CaptureRefusals || storeFailed || len(credential) > response.MaxSize {
 		return nil
 	}
 	if c.Purpose.action() == Authentication && r.ID == nil { // There is nothing to verify it with.
@@ -100,8 +102,7 @@ func (p *Party) capture(c pending, r store.Record, credential []byte, refusal er
 }
 
 const (
-	maxResponse = 256 << 10
-	maxPayload  = 8 << 10
+	maxPayload = 8 << 10
 	// maxEvidence keeps a result small in the state store. An honest response has about 1 KiB, or 7
 	// with a post-quantum signature and key.
 	maxEvidence = 48 << 10

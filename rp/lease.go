@@ -27,6 +27,17 @@ func sessionSubject(session string) subject { return subject("session " + sessio
 
 func accountSubject(userID string) subject { return subject("account " + userID) }
 
+// endsWith returns the subjects whose end is that of the grant too.
+func (t grant) endsWith(session string) (subjects []subject) {
+	if t.Purpose.action() == Registration {
+		subjects = append(subjects, accountSubject(string(t.UserID)))
+	}
+	if session != "" {
+		subjects = append(subjects, sessionSubject(session))
+	}
+	return subjects
+}
+
 // leaseSlots is how many leases a subject can have at once. An entry's life cannot be extended, so a
 // lease lasts as long as two tickets, and the next begins halfway. The third slot is for nodes with
 // another TicketTTL.

@@ -41,8 +41,6 @@ type ticket struct {
 	Attestation Conveyance       `json:"attestation,omitzero"`
 	Hints       []Hint           `json:"hints,omitzero"`
 	Extensions  extension.Inputs `json:"extensions,omitzero"`
-
-	endsWith []subject // What it takes leases on when it is issued.
 }
 
 func (t grant) user() User {
@@ -72,7 +70,6 @@ func (p *Party) RegistrationTicket(ctx context.Context, u User, o RegistrationOp
 		records, err = p.admit(ctx, u, o.NewUser)
 		t.Witnesses, t.NeedsEveryWitness = witnessesOf(records, o.EndOnRemoval), o.EndOnRemoval
 	}
-	t.endsWith = []subject{accountSubject(u.ID)}
 	t.UserID, t.Name, t.DisplayName = []byte(u.ID), u.Name, u.DisplayName
 	return p.issue(ctx, t, o.Session, err)
 }
@@ -161,11 +158,8 @@ func (p *Party) verification(t grant) Requirement {
 
 // issue stores a ticket, unless there is a reason against it or its shared options are wrong.
 func (p *Party) issue(ctx context.Context, t ticket, session string, against error) (string, error) {
-	if session != "" {
-		t.endsWith = append(t.endsWith, sessionSubject(session))
-		if !p.config.DetachedSessions {
-			t.Session = digest(session)
-		}
+	if session != "" && !p.config.DetachedSessions {
+		t.Session = digest(session)
 	}
 	secret := p.newSecret()
 	err := cmp.Or(
@@ -176,7 +170,7 @@ func (p *Party) issue(ctx context.Context, t ticket, session string, against err
 		against,
 	)
 	if err == nil {
-		err = p.storeTicket(ctx, secret, t)
+		err = p.storeTicket(ctx, secret, t, session)
 	}
 	if err != nil {
 		return "", p.failed(ctx, Event{Purpose: t.Purpose, UserID: string(t.UserID)}, err)
@@ -184,14 +178,14 @@ func (p *Party) issue(ctx context.Context, t ticket, session string, against err
 	return secret, nil
 }
 
-func (p *Party) storeTicket(ctx context.Context, secret string, t ticket) error {
+func (p *Party) storeTicket(ctx context.Context, secret string, t ticket, session string) error {
 	if in, _ := asSent(t.Extensions); namesPasskeys(in) { // checkExtensions has seen its error.
 		_, allowed, err := p.candidates(ctx, string(t.UserID), t.Name)
 		if err = cmp.Or(err, checkAgainstAllowList(in, allowed)); err != nil {
 			return err
 		}
 	}
-	for _, s := range t.endsWith {
+	for _, s := range t.endsWith(session) {
 		l, err := p.acquireLease(ctx, s, t.anonymous())
 		if err != nil {
 			return err
