@@ -100,12 +100,14 @@ func (d database) checkDeadlock(t *testing.T) {
 func checkOutage(t *testing.T, d database, server *testenv.Server) {
 	s := d.open(t)
 	add(t, s, 9, live)
-	server.Freeze()
-	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
-	defer cancel()
-	_, err := s.State().Get(ctx, store.Key{9})
-	require.ErrorIs(t, err, context.DeadlineExceeded)
-	server.Thaw()
-	_, err = s.State().Get(t.Context(), store.Key{9})
-	require.NoError(t, err)
+	for range 20 { // Each time the server has just answered, and a connection to it is in the pool.
+		server.Freeze()
+		ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
+		_, err := s.State().Get(ctx, store.Key{9})
+		cancel()
+		require.ErrorIs(t, err, context.DeadlineExceeded)
+		server.Thaw()
+		_, err = s.State().Get(t.Context(), store.Key{9})
+		require.NoError(t, err)
+	}
 }

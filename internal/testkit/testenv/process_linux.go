@@ -3,6 +3,9 @@ package testenv
 import (
 	"os"
 	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -32,21 +35,42 @@ func dropRoot(t testing.TB, cmd *exec.Cmd) {
 
 // pause stops or continues a process and its children, which in PostgreSQL leave its process group.
 func (p *Process) pause(paused bool) {
-	signal := syscall.SIGCONT
-	if paused {
-		signal = syscall.SIGSTOP
+	send := func(pid int) {
+		// It may have ended, and then it has no threads to wait for.
+		if !paused {
+			_ = syscall.Kill(pid, syscall.SIGCONT)
+			return
+		}
+		_ = syscall.Kill(pid, syscall.SIGSTOP)
+		// The kernel only tells one thread, and the others go on answering until that one has had its turn.
+		p.Wait("every thread to stop", func() bool { return stopped(pid) })
 	}
-	if p.cmd.Process.Signal(signal) != nil {
-		return
+	if p.cmd.Process.Signal(syscall.Signal(0)) != nil {
+		return // It has ended, so its ID may be another's by now.
 	}
-	pid := strconv.Itoa(p.PID())
-	children, err := os.ReadFile("/proc/" + pid + "/task/" + pid + "/children")
-	if err != nil {
-		p.t.Fatal(err)
-	}
-	for child := range strings.FieldsSeq(string(children)) {
-		if id, err := strconv.Atoi(child); err == nil {
-			_ = syscall.Kill(id, signal) // It may have ended since.
+	send(p.PID())
+	for child := range strings.FieldsSeq(strings.Join(threadFiles(p.PID(), "children"), " ")) {
+		if pid, err := strconv.Atoi(child); err == nil {
+			send(pid)
 		}
 	}
+}
+
+var atRest = regexp.MustCompile(`(?m)^State:\t[TZX]`)
+
+// stopped reports whether each thread of a process has stopped or ended.
+func stopped(pid int) bool {
+	return !slices.ContainsFunc(threadFiles(pid, "status"), func(status string) bool { return !atRest.MatchString(status) })
+}
+
+// threadFiles returns the file of that name in /proc for each thread of a process.
+func threadFiles(pid int, name string) []string {
+	paths, _ := filepath.Glob("/proc/" + strconv.Itoa(pid) + "/task/*/" + name) // The pattern is well formed.
+	var contents []string
+	for _, path := range paths {
+		if content, err := os.ReadFile(path); err == nil { // The thread may have ended.
+			contents = append(contents, string(content))
+		}
+	}
+	return contents
 }
