@@ -12,8 +12,8 @@ import (
 )
 
 // A lease lets one call end many tickets, though the state store cannot list them. The tickets of one
-// subject, a session or an account, name an entry with a random value, and work only while that entry
-// has that value. Ending the subject removes the entry. A later ticket makes a new one with another
+// subject, such as a session or an account, name an entry with a random value, and work only while that
+// entry has that value. Ending the subject removes the entry. A later ticket makes a new one with another
 // value, so what has ended stays ended, and a store that loses the entry errs on the safe side.
 type lease struct {
 	Key   []byte `json:"key,omitzero"` // The entry itself has only the value.
@@ -27,16 +27,7 @@ func sessionSubject(session string) subject { return subject("session " + sessio
 
 func accountSubject(userID string) subject { return subject("account " + userID) }
 
-// endsWith returns the subjects whose end is that of the grant too.
-func (t grant) endsWith(session string) (subjects []subject) {
-	if t.Purpose.action() == Registration {
-		subjects = append(subjects, accountSubject(string(t.UserID)))
-	}
-	if session != "" {
-		subjects = append(subjects, sessionSubject(session))
-	}
-	return subjects
-}
+func (p *Party) nameSubject(name string) subject { return subject("name " + p.config.NameKey(name)) }
 
 // leaseSlots is how many leases a subject can have at once. An entry's life cannot be extended, so a
 // lease lasts as long as two tickets, and the next begins halfway. The third slot is for nodes with

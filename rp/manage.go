@@ -125,8 +125,12 @@ func (p *Party) DeletePasskeys(ctx context.Context, userID string) error {
 // endAccount ends the account's tickets, and then removes it even if that failed: a state store that
 // is down must not keep a stolen passkey alive.
 func (p *Party) endAccount(ctx context.Context, userID string, remove func() error) error {
+	records, nameErr := p.byID(ctx, userID)
 	ticketsErr := p.endLeases(ctx, accountSubject(userID))
-	return cmp.Or(remove(), ticketsErr)
+	if ticketsErr == nil && len(records) > 0 {
+		ticketsErr = p.endLeases(ctx, p.nameSubject(records[0].Owner.Name))
+	}
+	return cmp.Or(remove(), ticketsErr, nameErr)
 }
 
 // RenameUser replaces both names of the account with to.ID. It fails with [reject.NotFound] or

@@ -47,6 +47,22 @@ func TestATicketDiesWithItsAccountAndStaysDead(t *testing.T) {
 	}
 }
 
+func TestATicketForANameAloneDiesWithTheAccountThatTookTheName(t *testing.T) {
+	s := newSite(t)
+	nameOnly := rp.User{Name: "Ada"}
+	spare := s.ticket(nameOnly, rp.RegistrationOptions{})
+	begun := s.browser().create(s.ticket(nameOnly, rp.RegistrationOptions{}))
+	others := s.ticket(rp.User{Name: bob.Name}, rp.RegistrationOptions{})
+	b := s.browser()
+	owner := b.result(b.register(s.ticket(rp.User{Name: "ADA"}, rp.RegistrationOptions{}))).User
+
+	require.NoError(t, s.DeletePasskeys(ctx, owner.ID))
+	assert.Equal(t, reject.TicketInvalid, s.beginRegistration(spare))
+	assert.Equal(t, reject.TicketInvalid, codeOf(begun.finish()))
+	assert.Empty(t, s.beginRegistration(others))
+	assert.Empty(t, s.beginRegistration(s.ticket(nameOnly, rp.RegistrationOptions{})), "a later ticket")
+}
+
 func TestATicketDiesWithAnAccountThatAnotherProcessDeleted(t *testing.T) {
 	s := newSite(t)
 	s.enrol(ada)
@@ -203,6 +219,14 @@ func TestPasskeysAreDeletedEvenIfTheirTicketsCannotBeEnded(t *testing.T) {
 	assert.ErrorIs(t, s.DeletePasskeys(ctx, ada.ID), reject.StoreUnavailable)
 	assert.Empty(t, s.passkeys(ada.ID))
 	assert.ErrorIs(t, s.EndSession(ctx, "s"), reject.StoreUnavailable)
+
+	s = newSite(t)
+	s.enrol(ada)
+	shaken := shake(s)
+	shaken.before = failing("List")
+	assert.ErrorIs(t, s.DeletePasskeys(ctx, ada.ID), reject.StoreUnavailable, "the name is unknown")
+	shaken.before = failing("")
+	assert.Empty(t, s.passkeys(ada.ID))
 }
 
 func TestATokenDiesWithItsPasskey(t *testing.T) {

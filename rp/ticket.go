@@ -41,6 +41,9 @@ type ticket struct {
 	Attestation Conveyance       `json:"attestation,omitzero"`
 	Hints       []Hint           `json:"hints,omitzero"`
 	Extensions  extension.Inputs `json:"extensions,omitzero"`
+
+	// endsWith lists the subjects on which the ticket takes a lease when it is issued.
+	endsWith []subject
 }
 
 func (t grant) user() User {
@@ -63,8 +66,13 @@ func (p *Party) RegistrationTicket(ctx context.Context, u User, o RegistrationOp
 	if err == nil && u.ID == "" {
 		u.ID, err = p.identify(ctx, u.Name)
 	}
+	// An application that gives no ID knows its user by name, and another ticket may make that account first.
+	if u.ID == "" && !o.NewUser {
+		t.endsWith = append(t.endsWith, p.nameSubject(u.Name))
+	}
 	// The choice is final: if another takes the name meanwhile, the registration fails and does not join them.
 	u.ID = cmp.Or(u.ID, rand.Text())
+	t.endsWith = append(t.endsWith, accountSubject(u.ID))
 	if err == nil {
 		var records []store.Record
 		records, err = p.admit(ctx, u, o.NewUser)
@@ -158,8 +166,11 @@ func (p *Party) verification(t grant) Requirement {
 
 // issue stores a ticket, unless there is a reason against it or its shared options are wrong.
 func (p *Party) issue(ctx context.Context, t ticket, session string, against error) (string, error) {
-	if session != "" && !p.config.DetachedSessions {
-		t.Session = digest(session)
+	if session != "" {
+		t.endsWith = append(t.endsWith, sessionSubject(session))
+		if !p.config.DetachedSessions {
+			t.Session = digest(session)
+		}
 	}
 	secret := p.newSecret()
 	err := cmp.Or(
@@ -170,7 +181,7 @@ func (p *Party) issue(ctx context.Context, t ticket, session string, against err
 		against,
 	)
 	if err == nil {
-		err = p.storeTicket(ctx, secret, t, session)
+		err = p.storeTicket(ctx, secret, t)
 	}
 	if err != nil {
 		return "", p.failed(ctx, Event{Purpose: t.Purpose, UserID: string(t.UserID)}, err)
@@ -178,14 +189,14 @@ func (p *Party) issue(ctx context.Context, t ticket, session string, against err
 	return secret, nil
 }
 
-func (p *Party) storeTicket(ctx context.Context, secret string, t ticket, session string) error {
+func (p *Party) storeTicket(ctx context.Context, secret string, t ticket) error {
 	if in, _ := asSent(t.Extensions); namesPasskeys(in) { // checkExtensions has seen its error.
 		_, allowed, err := p.candidates(ctx, string(t.UserID), t.Name)
 		if err = cmp.Or(err, checkAgainstAllowList(in, allowed)); err != nil {
 			return err
 		}
 	}
-	for _, s := range t.endsWith(session) {
+	for _, s := range t.endsWith {
 		l, err := p.acquireLease(ctx, s, t.anonymous())
 		if err != nil {
 			return err
