@@ -22,19 +22,25 @@ func (c *checkup) checkRecord(r store.Record) {
 	if why := distrust(party, r, c.now); why != "" {
 		c.fault(describe(r, why))
 	}
-	// This is no fault, since a Go program may fill the store under a rule of its own.
-	if !foundByName(party, r.Owner) {
-		key := reject.Quote(r.Owner.NameKey)
-		c.note(describe(r, "this build would not find its account by that name, whose key is "+key))
+	if remark := remarkOnName(party, r.Owner); remark != "" {
+		c.note(describe(r, remark))
 	}
 }
 
-func foundByName(party rp.Config, owner store.Account) bool {
+// remarkOnName says what follows if another rule made an account's name key. That is no fault: a Go
+// program may fill the store under a rule of its own, and nodes of an earlier release need their keys.
+func remarkOnName(party rp.Config, owner store.Account) string {
 	rule := party.NameKey
 	if rule == nil {
 		rule = rp.NameKey
 	}
-	return slices.Contains(namekey.Keys(owner.Name, rule), owner.NameKey)
+	switch {
+	case owner.NameKey == rule(owner.Name):
+		return ""
+	case slices.Contains(namekey.Keys(owner.Name, rule), owner.NameKey):
+		return "its account's name is stored under an earlier rule, which does not keep look-alikes from signing up"
+	}
+	return "this build would not find its account by that name, whose key is " + reject.Quote(owner.NameKey)
 }
 
 func describe(r store.Record, problem string) string {

@@ -114,6 +114,14 @@ func TestCheckNoticesAnotherRPID(t *testing.T) {
 	assert.Contains(t, got.stdout, `note: the RP ID "example.org"`)
 }
 
+func TestCheckListsTheAccountsWhoseNameKeyIsOfAnEarlierRule(t *testing.T) {
+	dir := storeOfTwo(t)
+	enrol(t, dir, "ｃｙ", new(testvectors.Authenticator))
+	got := runCommand(t, nil, "", "check", "--data", dir)
+	assert.Zero(t, got.status)
+	assert.Regexp(t, `^note: passkey .* under an earlier rule.*\n3 passkeys read, 0 faults\n$`, got.stdout)
+}
+
 func TestCheckCountsNotesPastTheFirstTwenty(t *testing.T) {
 	dir := t.TempDir()
 	for i := range 23 {
