@@ -96,19 +96,23 @@ func (createdStore) All(context.Context) iter.Seq2[store.Record, error] {
 
 func TestAStoreThatIsNewOrAnothersIsReported(t *testing.T) {
 	s := newSite(t)
-	require.NoError(t, s.CheckStore(ctx), "an empty store")
+	require.Empty(t, s.CheckStore(ctx), "an empty store")
 	s.enrol(ada)
 	s.enrol(bob)
 	moved := newSite(t, func(c *rp.Config) {
 		c.Origins, c.Credentials = []string{"https://www.example.org"}, s.config.Credentials
 	})
-	assert.ErrorContains(t, moved.CheckStore(ctx), `other RP IDs, ["example.org"], and none for "www.example.org"`)
+	ended, end := context.WithCancel(ctx)
+	end()
+	assert.Empty(t, moved.CheckStore(ended)+moved.log.String(), "a program that is shutting down")
+	assert.Contains(t, moved.CheckStore(ctx), `other RP IDs, ["example.org"], and none for "www.example.org"`)
+	assert.Contains(t, moved.log.String(), `level=WARN msg="the store holds passkeys only for other RP IDs`)
 	moved.enrol(ada)
-	assert.NoError(t, moved.CheckStore(ctx))
+	assert.Empty(t, moved.CheckStore(ctx))
 
 	for _, created := range []bool{false, true} {
 		s.restart(func(c *rp.Config) { c.Credentials = createdStore{c.Credentials, created} })
 		assert.Equal(t, created, strings.Contains(s.log.String(), "newly created"))
 	}
-	assert.ErrorIs(t, s.CheckStore(ctx), reject.StoreUnavailable)
+	assert.Contains(t, s.CheckStore(ctx), "could not be checked: down")
 }

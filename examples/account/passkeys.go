@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"log"
 	"net/http"
 
@@ -20,8 +21,12 @@ func addPasskeys(origin string) {
 	if err != nil {
 		log.Fatal(err)
 	}
+	go party.CheckStore(context.Background()) // It warns if the passkeys were made for another host.
 	h := httpbind.New(party, httpbind.Config{RedirectURL: "/callback"})
-	routes, err := account.New(h, account.Config{SignedIn: signedIn})
+	routes, err := account.New(h, account.Config{SignedIn: func(r *http.Request) (account.Session, error) {
+		u, since := currentUser(r)
+		return account.Session{User: rp.User{ID: u.ID, Name: u.Email}, ProvedAt: since, HasOtherSignIn: true}, nil
+	}})
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -34,9 +39,4 @@ func addPasskeys(origin string) {
 		}
 		startSession(w, r, who.User.ID)
 	})
-}
-
-func signedIn(r *http.Request) (account.Session, error) {
-	u, since := currentUser(r)
-	return account.Session{User: rp.User{ID: u.ID, Name: u.Email}, ProvedAt: since, HasOtherSignIn: true}, nil
 }

@@ -3,6 +3,7 @@
 package main
 
 import (
+	"context"
 	"embed"
 	"flag"
 	"html/template"
@@ -36,6 +37,7 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
+	go party.CheckStore(context.Background()) // It warns if the passkeys were made for another host.
 	go serve(*apiOrigin, newAPI(party))
 	serve(*pageOrigin, newPage())
 }

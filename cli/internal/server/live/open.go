@@ -44,7 +44,7 @@ func (rt *Runtime) prepare(ctx context.Context, s settings.Settings, blame blame
 		return nil, err
 	}
 	if newSource {
-		next.source.survey = startSurvey(next.source.Credentials, next.Parties, rt.config.Logger)
+		next.source.survey = startSurvey(next.source.Credentials, next.Parties)
 	}
 	return next, nil
 }

@@ -2,7 +2,6 @@ package live
 
 import (
 	"context"
-	"log/slog"
 	"slices"
 	"time"
 
@@ -19,7 +18,7 @@ type survey struct {
 	found []string
 }
 
-func startSurvey(credentials store.Credentials, parties []*rp.Party, log *slog.Logger) *survey {
+func startSurvey(credentials store.Credentials, parties []*rp.Party) *survey {
 	ctx, stop := context.WithCancel(context.Background())
 	s := &survey{stop: stop, done: make(chan struct{})}
 	go func() {
@@ -28,9 +27,8 @@ func startSurvey(credentials store.Credentials, parties []*rp.Party, log *slog.L
 			return
 		}
 		for _, party := range parties {
-			if err := party.CheckStore(ctx); err != nil && ctx.Err() == nil {
-				log.WarnContext(ctx, err.Error(), "rpId", party.ID())
-				s.found = append(s.found, err.Error())
+			if warning := party.CheckStore(ctx); warning != "" {
+				s.found = append(s.found, warning)
 			}
 		}
 	}()

@@ -32,7 +32,7 @@ func TestASurveyWarnsOnlyOfPasskeysThatNoPartyOwns(t *testing.T) {
 		{"the owner has moved", []*rp.Party{moved}, 1},
 		{"either of two may have moved", []*rp.Party{moved, unused}, 2},
 	} {
-		s := startSurvey(credentials, row.parties, log)
+		s := startSurvey(credentials, row.parties)
 		<-s.done
 		s.stop()
 		assert.Len(t, s.found, row.warnings, row.rule)
