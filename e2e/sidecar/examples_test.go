@@ -28,15 +28,15 @@ func startNodeExample(t *testing.T, port, sidecarURL string) {
 
 func signUpAndIn(t *testing.T, origin string) *browser.Page {
 	p := browser.New(t)
-	p.Plug(browser.Platform())
+	device := p.Plug(browser.Platform())
 	p.Go(origin)
 	p.Fill("Name", markup)
 	p.Click("Sign up")
 	p.WaitText("Welcome, " + markup)
 	assert.Empty(t, p.Cookie("session"))
-	p.Wait(`document.readyState === "complete"`)
 	p.Click("Sign in with a passkey")
 	p.WaitText("Signed in as " + markup)
+	device.Unplug() // It would race a second device, to say that it has this account's passkey already.
 	return p
 }
 
@@ -60,7 +60,7 @@ func TestSigningOutOfTheNodeExampleEndsItsTickets(t *testing.T) {
 	s := serve(t, origin)
 	startNodeExample(t, port, s.url)
 	p := signUpAndIn(t, origin)
-	p.Plug(browser.SecurityKey()) // The platform's authenticator has this account's passkey already.
+	p.Plug(browser.SecurityKey())
 	ticket := browser.Eval[string](p,
 		`fetch("/add-passkey", {method: "POST"}).then((r) => r.json()).then((a) => a.ticket)`)
 	p.Click("Add a passkey")
