@@ -4,6 +4,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"html"
 	"log"
@@ -32,6 +33,7 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
+	go party.CheckStore(context.Background()) // It warns if the passkeys were made for another host.
 	h := httpbind.New(party, httpbind.Config{RedirectURL: "/callback"})
 	http.Handle("/passkey/", h)
 	http.HandleFunc("/{$}", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, home) })
