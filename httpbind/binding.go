@@ -40,9 +40,18 @@ const (
 	cookieRequired = "required" // A refusal.
 )
 
+// The SDK writes the probe cookie for the length of a request for options. If neither that nor a binding
+// arrives, something may strip cookies on the way, and the answer's header tells the SDK to ask again with
+// cookieRequired. Only a page on the routes' own origin can read the header, and its probe is sure to be sent.
+const (
+	probeCookie = "keystile-probe"
+	doubtHeader = "Keystile-Check-Cookie"
+)
+
 var errBindingRequired = reject.Errorf(reject.BindingRequired,
-	`the browser does not send the cookie back, as happens across sites: give the SDK the option binding: "header", `+
-		"send a %s header, or serve the routes on the page's own site", BindingHeader)
+	"the cookie does not come back, as happens across sites, and where a browser or a proxy blocks it: "+
+		`give the SDK the option binding: "header" or send a %s header, `+
+		"or else serve the routes on the page's own site and allow their cookie", BindingHeader)
 
 // Client describes the sender of a request, for a route behind [Handler.Guard] that runs a ceremony with
 // package rp. A sender without a binding is given the cookie. If Client returns false, it has answered
@@ -85,6 +94,8 @@ func (h *Handler) boundClient(w http.ResponseWriter, r *http.Request, s site) (r
 		w.Header().Set("Location", "?"+query.Encode())
 		writeJSON(w, http.StatusTemporaryRedirect, answer)
 		return rp.Client{}, false
+	case len(r.CookiesNamed(probeCookie)) == 0:
+		w.Header().Set(doubtHeader, "true")
 	}
 	client.Binding = cookie.Value
 	return client, true

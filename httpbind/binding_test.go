@@ -133,6 +133,18 @@ func TestOptionsComeAtOnceWhereTheBindingIsNotInDoubt(t *testing.T) {
 	}
 }
 
+func TestANewCookieIsInDoubtUnlessTheProbeArrived(t *testing.T) {
+	for cookies, want := range map[string]string{
+		"": "true", "session=1": "true", "keystile-probe=1": "", "__Host-keystile=" + rp.NewBinding(): "",
+	} {
+		b := plainSite(t).browser()
+		b.header.Set("Cookie", cookies)
+		a := b.post("authenticate/options", "{}")
+		assert.NotEmpty(t, a.PublicKey, "a client that knows nothing of the probe goes on")
+		assert.Equal(t, want, a.Header().Get("Keystile-Check-Cookie"), cookies)
+	}
+}
+
 func TestAPreflightAdmitsTheApplicationsHeaders(t *testing.T) {
 	const asked = "authorization,content-type,keystile-binding,x-tenant"
 	b := plainSite(t).browser()

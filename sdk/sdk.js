@@ -271,6 +271,8 @@
     }).catch((cause) => {
       throw failure(code, "network", `${url} could not be reached, or does not allow this origin`, cause);
     });
+    // No cookie has reached the server, not even the probe. That also explains a ticket that is "another browser's".
+    if (member === "publicKey" && response.headers?.has("Keystile-Check-Cookie")) return { cookieSet: true };
     const answer = await response.json().catch(() => undefined);
     if (answer?.signal) await pause(SETTLE, undefined, sendSignals(answer.signal));
     if (response.ok && (answer?.[member] || answer?.cookieSet)) return answer;
@@ -305,10 +307,35 @@
    * too few, the server sees a cross-site request and checks by itself.
    * @type {(url: string) => boolean | undefined}
    */
-  const mayLoseCookie = (url) => {
+  const isThirdParty = (url) => {
     /** @type {(address: string) => string} */
     const site = (address) => new URL(address, location.href).hostname.split(".").slice(-2).join();
-    return guard(() => top !== self || navigator.cookieEnabled === false || site(url) !== site(""));
+    return guard(() => top !== self || site(url) !== site(""));
+  };
+
+  /**
+   * Writes a cookie that shows, at no cost in requests, whether cookies get to the server. It gives false
+   * if the browser does not keep it: Chromium's cookieEnabled is true even then.
+   * @type {(seconds: number) => boolean | undefined}
+   */
+  const setProbe = (seconds) =>
+    guard(() => {
+      document.cookie = `keystile-probe=1;path=/;samesite=lax;max-age=${seconds}`;
+      return document.cookie.includes("keystile-probe");
+    });
+
+  /**
+   * Fetches options, and where the cookie is in doubt, only once the server has seen it come back.
+   * @type {(url: string, fetchOptions: (query?: string) => Promise<any>) => Promise<Begun>}
+   */
+  const withCookie = async (url, fetchOptions) => {
+    let answer = await (isThirdParty(url) || setProbe(30) === false
+      ? fetchOptions("?cookie=check")
+      : fetchOptions().finally(() => setProbe(0)));
+    if (answer.cookieSet) answer = await fetchOptions("?cookie=required");
+    // The server would have said so itself, but a proxy has dropped the query too.
+    if (answer.cookieSet) throw failure("NOT_LOADED", "binding_required", 'Allow the cookie, or use binding: "header"');
+    return answer;
   };
 
   /** @type {(action: Action, options: Options) => string} */
@@ -325,15 +352,12 @@
     const [url, body] = optionsRequest(action, options);
     const fetchOptions = (query = "") => post(url + query, body, options, "NOT_LOADED", "publicKey");
     if (options.binding === HEADER) return fetchOptions();
-    // The server then gives no options until it has seen the cookie come back.
-    const fetchWithCheck = async () => {
-      const answer = await fetchOptions("?cookie=check");
-      return answer.cookieSet ? fetchOptions("?cookie=required") : answer;
-    };
-    const send = () => oneCookie(() => (mayLoseCookie(url) ? fetchWithCheck() : fetchOptions()));
-    // Tabs that open together would each be given a cookie, and all but one would lose it. A click
-    // takes no lock, which would cost it the gesture in Safari.
-    return options.autofill && navigator.locks ? navigator.locks.request("keystile", send) : send();
+    /** @type {Promise<Begun> | undefined} */
+    let sent;
+    const send = () => (sent ??= oneCookie(() => withCookie(url, fetchOptions)));
+    // Tabs that open together would each be given a cookie, and all but one would lose it. A click takes no
+    // lock, which would cost it the gesture in Safari. A browser that blocks storage refuses the lock.
+    return options.autofill && navigator.locks ? navigator.locks.request("keystile", send).catch(send) : send();
   };
 
   /** @type {(begun: Begun) => number} */

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -85,4 +86,55 @@ func TestAFrameThatIsDeniedTheCookieFailsBeforeThePrompt(t *testing.T) {
 	s.Go(s.address("shop.test", "id.test"))
 	call := "outcome(" + signIn + ").then((reason) => `${reason} after ${prompts} prompts`)"
 	assert.Equal(t, "binding_required after 0 prompts", s.inFrame(s.address("id.test", "id.test"), allowSignIn, call))
+}
+
+func TestAProxyOnTheRoutesOwnOrigin(t *testing.T) {
+	strip := func(r *http.Request) { r.Header.Del("Cookie") }
+	for rule, row := range map[string]struct {
+		proxy    func(*http.Request)
+		outcome  string
+		requests int
+	}{
+		"that passes all costs no request": {func(*http.Request) {}, "registration", 2},
+		"that strips cookies is found":     {strip, "binding_required", 2},
+		"that strips the query too":        {func(r *http.Request) { strip(r); r.URL.RawQuery = "" }, "binding_required", 2},
+		"that passes only ours works": {func(r *http.Request) {
+			ours := r.CookiesNamed("__Host-keystile")
+			strip(r)
+			for _, cookie := range ours {
+				r.AddCookie(cookie)
+			}
+		}, "registration", 3},
+	} {
+		t.Run(rule, func(t *testing.T) {
+			s := newSite(t, browser.New(t))
+			routes := s.routes("id.test", rp.Config{})
+			var requests atomic.Int32
+			s.mux.Handle("/passkey/", routes)
+			s.mux.HandleFunc("POST /passkey/", func(w http.ResponseWriter, r *http.Request) {
+				requests.Add(1)
+				row.proxy(r)
+				routes.ServeHTTP(w, r)
+			})
+			s.Go(s.address("id.test", "id.test"))
+			call := s.registration("")
+			assert.Equal(t, row.outcome, s.outcome(call))
+			assert.EqualValues(t, row.requests, requests.Load())
+			assert.Empty(t, s.Cookie("keystile-probe"))
+			if row.outcome == "binding_required" {
+				assert.Equal(t, row.outcome, s.outcome(call), "a second click")
+				assert.Zero(t, s.prompts())
+			}
+		})
+	}
+}
+
+func TestABrowserThatBlocksCookiesFailsBeforeThePromptAndWorksWithTheHeader(t *testing.T) {
+	s := newSite(t, browser.NewWithoutCookies(t))
+	s.mux.Handle("/passkey/", s.routes("id.test", rp.Config{}))
+	s.Go(s.address("id.test", "id.test"))
+	assert.Equal(t, "binding_required", s.outcome(s.registration("")))
+	assert.Equal(t, "binding_required", s.outcome("Keystile.startAuthentication({autofill: true})"))
+	assert.Zero(t, s.prompts())
+	assert.Equal(t, "registration", s.outcome(s.registration(`binding: "header"`)))
 }

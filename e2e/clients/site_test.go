@@ -46,9 +46,15 @@ const pageScript = `
 	window.outcome = (call) => call.then((answer) => answer?.action ?? "nothing", (e) => e.reason);
 	if (top !== self) onmessage = async ({ data }) => top.postMessage(await eval(data), "*");`
 
-// newSite serves a page whose query names the host of the SDK, and may give a Permissions-Policy.
 func newSite(t *testing.T, page *browser.Page) *site {
-	s := &site{Page: page, t: t, mux: http.NewServeMux()}
+	s := newServer(t)
+	s.open(page)
+	return s
+}
+
+// newServer serves a page whose query names the host of the SDK, and may give a Permissions-Policy.
+func newServer(t *testing.T) *site {
+	s := &site{t: t, mux: http.NewServeMux()}
 	s.server = httptest.NewUnstartedServer(s.mux)
 	s.server.Config.ErrorLog = slog.NewLogLogger(slog.DiscardHandler, slog.LevelError)
 	s.server.StartTLS()
@@ -60,9 +66,10 @@ func newSite(t *testing.T, page *browser.Page) *site {
 		fmt.Fprintf(w, `<!doctype html><script>%s</script><script src="%s/passkey/sdk.js"></script><button>Go</button>`,
 			pageScript, s.origin(r.FormValue("sdk")))
 	})
-	s.key = s.Plug(browser.Platform())
 	return s
 }
+
+func (s *site) open(page *browser.Page) { s.Page, s.key = page, page.Plug(browser.Platform()) }
 
 func (s *site) origin(host string) string { return strings.Replace(s.server.URL, "127.0.0.1", host, 1) }
 

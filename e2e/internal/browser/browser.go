@@ -7,7 +7,6 @@ import (
 	"context"
 	"os"
 	"slices"
-	"strings"
 	"sync"
 	"testing"
 
@@ -61,15 +60,17 @@ func sharedChromium(t testing.TB) context.Context {
 	return process.ctx
 }
 
-func ownChromium(t testing.TB, extensions []string) context.Context {
+func ownChromium(t testing.TB, more ...chromedp.ExecAllocatorOption) context.Context {
 	t.Helper()
 	path := program(t)
-	ctx, stop, err := start(append(options(path),
-		chromedp.Flag("disable-extensions", false), chromedp.Flag("load-extension", strings.Join(extensions, ","))))
+	ctx, stop, err := start(append(options(path), more...))
 	t.Cleanup(stop)
 	require.NoError(t, err, "starting %s", path)
 	return ctx
 }
+
+// Nothing leaves this machine. Names under .test are loopback, and no secure context without https.
+const loopbackOnly = "MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1"
 
 func options(path string) []chromedp.ExecAllocatorOption {
 	return append(slices.Clone(chromedp.DefaultExecAllocatorOptions[:]),
@@ -78,8 +79,7 @@ func options(path string) []chromedp.ExecAllocatorOption {
 		chromedp.Flag("disable-quic", true),
 		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("hide-scrollbars", true),
-		// Nothing leaves this machine. Names under .test are loopback, and no secure context without https.
-		chromedp.Flag("host-resolver-rules", "MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1"),
+		chromedp.Flag("host-resolver-rules", loopbackOnly),
 		chromedp.Flag("no-proxy-server", true),
 		// Test servers sign their own certificates. With this flag WebAuthn takes them too.
 		chromedp.Flag("ignore-certificate-errors", true),

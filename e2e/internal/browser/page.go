@@ -2,9 +2,11 @@ package browser
 
 import (
 	"context"
+	"os"
 	"strings"
 	"sync"
 	"testing"
+	"testing/fstest"
 	"time"
 
 	"github.com/chromedp/cdproto/cdp"
@@ -42,7 +44,26 @@ func New(t testing.TB) *Page {
 // test alone, with the unpacked extensions in the given folders.
 func NewInProfile(t testing.TB, extensions ...string) *Page {
 	t.Helper()
-	return open(ownChromium(t, extensions), t)
+	return open(ownChromium(t,
+		chromedp.Flag("disable-extensions", false), chromedp.Flag("load-extension", strings.Join(extensions, ","))), t)
+}
+
+// NewWithHost is like [NewInProfile], with every port of one host led to an address on loopback.
+func NewWithHost(t testing.TB, host, address string) *Page {
+	t.Helper()
+	return open(ownChromium(t, chromedp.Flag("host-resolver-rules", "MAP "+host+" "+address+", "+loopbackOnly)), t)
+}
+
+// NewWithoutCookies is like [NewInProfile], for a person whose settings block all cookies.
+func NewWithoutCookies(t testing.TB) *Page {
+	t.Helper()
+	profile, err := os.MkdirTemp("", "chromium")
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = os.RemoveAll(profile) }) // A late write must not fail the test, as with t.TempDir.
+	require.NoError(t, os.CopyFS(profile, fstest.MapFS{
+		"Default/Preferences": {Data: []byte(`{"profile": {"default_content_setting_values": {"cookies": 2}}}`)},
+	}))
+	return open(ownChromium(t, chromedp.UserDataDir(profile)), t)
 }
 
 func open(chromium context.Context, t testing.TB, options ...chromedp.ContextOption) *Page {
