@@ -179,7 +179,7 @@ func (h *Handler) client(r *http.Request, s site) (rp.Client, error) {
 	if err != nil {
 		return rp.Client{}, err
 	}
-	c := rp.Client{Binding: binding, Session: h.session(r)}
+	c := rp.Client{Binding: binding, Session: h.session(r), PageOrigin: r.Header.Get("Origin")}
 	if addr := ratelimit.ClientAddr(r, h.config.TrustedProxies); addr.IsValid() {
 		c.Address = addr.String()
 	}

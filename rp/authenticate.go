@@ -35,7 +35,7 @@ func (p *Party) beginAuthentication(ctx context.Context, client Client, secret, 
 	if err = cmp.Or(err, checkAgainstAllowList(t.Extensions, allowed)); err != nil { // The list may have changed.
 		return Ceremony{}, err
 	}
-	t.Extensions.AppID = c.AppID
+	t.Extensions.AppID = client.usableAppID(c.AppID)
 	var handle string
 	if p.config.SealedChallenges && secret == "" {
 		handle, err = p.seal(ctx, &c, name, allowed)

@@ -123,16 +123,30 @@ func (c Config) checkAppID(option, appID string) error {
 	if appID == "" {
 		return nil
 	}
-	u, err := url.Parse(appID)
-	if err == nil && checkSecureOrigin(originOf(u)) == nil {
-		site := registrableDomain(hostOf(originOf(u)))
-		sameSite := func(origin string) bool { return within(hostOf(origin), site) }
-		if within(c.RPID, site) || slices.ContainsFunc(c.RelatedOrigins, sameSite) {
-			return nil
-		}
+	usableAt := func(origin string) bool { return mayUseAppID(origin, appID) }
+	if usableAt("https://"+c.RPID) || slices.ContainsFunc(c.RelatedOrigins, usableAt) {
+		return nil
 	}
 	return reject.Errorf(reject.ArgumentInvalid,
 		"%s is %s, and must be an https URL on the site's own domain", option, reject.Quote(appID))
+}
+
+// mayUseAppID reports whether a browser takes the AppID from a page: the two must be on one site.
+func mayUseAppID(origin, appID string) bool {
+	u, err := url.Parse(appID)
+	if err != nil || checkSecureOrigin(originOf(u)) != nil {
+		return false
+	}
+	return within(hostOf(origin), registrableDomain(hostOf(originOf(u))))
+}
+
+// usableAppID returns "" for an AppID that the client's browser would refuse, and the whole ceremony with it.
+// A party's sister sites and extensions share its passkeys, but not its AppID.
+func (c Client) usableAppID(appID string) string {
+	if appID == "" || c.PageOrigin == "" || mayUseAppID(c.PageOrigin, appID) {
+		return appID
+	}
+	return ""
 }
 
 // appID returns the U2F AppID that a ceremony for the owner of the records asks for, if any. One that

@@ -128,6 +128,27 @@ func TestAnAppIDThatABrowserWouldRefuseIsNeverSent(t *testing.T) {
 	assert.ErrorContains(t, errOf(rp.New(s.config)), "the AppID")
 }
 
+func TestAnAppIDGoesOnlyToPagesOnItsOwnSite(t *testing.T) {
+	const appID = "https://u2f.example.org/id.json"
+	s := newSite(t, func(c *rp.Config) { c.AppID, c.RelatedOrigins = appID, []string{"https://example.net"} })
+	s.enrol(ada)
+	for origin, want := range map[string]string{
+		"": appID, "https://example.org": appID, "https://www.example.org:8443": appID,
+		"https://example.net": "", "https://notexample.org": "", "moz-extension://a": "",
+	} {
+		client := rp.Client{Binding: rp.NewBinding(), PageOrigin: origin}
+		creation, err := s.BeginRegistration(ctx, client, s.ticket(ada, rp.RegistrationOptions{}))
+		require.NoError(t, err)
+		request, err := s.BeginAuthentication(ctx, client, "", ada.Name)
+		require.NoError(t, err)
+		var created, requested struct{ Extensions extension.Inputs }
+		require.NoError(t, json.Unmarshal(creation.PublicKey, &created))
+		require.NoError(t, json.Unmarshal(request.PublicKey, &requested))
+		assert.Equal(t, want, created.Extensions.AppIDExclude, origin)
+		assert.Equal(t, want, requested.Extensions.AppID, origin)
+	}
+}
+
 func TestAnAccountWithMoreThan64PasskeysStillWorks(t *testing.T) {
 	for _, discoverable := range []store.Flag{store.Yes, store.Unknown} {
 		s := newSite(t, func(c *rp.Config) { c.MaxPasskeys = 100 })

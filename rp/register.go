@@ -40,6 +40,7 @@ func (p *Party) beginRegistration(ctx context.Context, client Client, secret str
 	if err != nil {
 		return Ceremony{}, err
 	}
+	t.Extensions.AppIDExclude = client.usableAppID(cmp.Or(t.Extensions.AppIDExclude, p.appID(records)))
 	return newCeremony(handle, p.creationOptions(t, c, records))
 }
 
@@ -84,7 +85,6 @@ func (p *Party) creationOptions(t ticket, c pending, records []store.Record) cre
 	o.Selection.Attachment, o.Selection.UserVerification = t.Attachment, c.Verification
 	o.Selection.ResidentKey, o.Selection.RequireResidentKey = t.ResidentKey, t.ResidentKey == Required
 	o.Extensions.CredProps = true
-	o.Extensions.AppIDExclude = cmp.Or(o.Extensions.AppIDExclude, p.appID(records))
 	return o
 }
 

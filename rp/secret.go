@@ -20,6 +20,9 @@ type Client struct {
 	Session string
 	// Address is where the request came from. It is only reported, in events.
 	Address string
+	// PageOrigin is the request's Origin header, if it has one. It is no check: it only keeps a U2F AppID
+	// out of the options where a browser would refuse it, as on a related origin.
+	PageOrigin string
 }
 
 // NewBinding returns a random value for [Client.Binding].

@@ -41,3 +41,10 @@ func TestFiveSisterSitesShareAPasskeyAndAStrangerDoesNot(t *testing.T) {
 	assert.Equal(t, "SecurityError", browser.Eval[string](s.Page, `navigator.credentials
 		.get({ publicKey: { rpId: "id.test", challenge: new Uint8Array(32) } }).then(() => "a passkey", (e) => e.name)`))
 }
+
+func TestAnAppIDDoesNotLockOutASisterSite(t *testing.T) {
+	s := relatedSite(t, rp.Config{AppID: "https://id.test/u2f"}, "sister.test")
+	s.Go(s.address("sister.test", "sister.test"))
+	require.Equal(t, "registration", s.outcome(s.registration("")))
+	assert.Equal(t, "authentication", s.outcome(`Keystile.startAuthentication({username: "ada"})`))
+}
