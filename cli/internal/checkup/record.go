@@ -38,7 +38,7 @@ func remarkOnName(party rp.Config, owner store.Account) string {
 	case owner.NameKey == rule(owner.Name):
 		return ""
 	case slices.Contains(namekey.Keys(owner.Name, rule), owner.NameKey):
-		return "its account's name is stored under an earlier rule, which does not keep look-alikes from signing up"
+		return "its account's name is stored under an earlier rule, so a look-alike may exist or sign up beside it"
 	}
 	return "this build would not find its account by that name, whose key is " + reject.Quote(owner.NameKey)
 }
