@@ -2,8 +2,6 @@ package testenv
 
 import (
 	"bytes"
-	"math/rand/v2"
-	"net"
 	"os"
 	"os/exec"
 	"strconv"
@@ -113,23 +111,4 @@ func (t *tail) String() string {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.buffer.String()
-}
-
-var givenPorts sync.Map
-
-// FreeAddr returns a loopback address that nothing listens on. Its port is below the range from
-// which outgoing connections get theirs, so it stays free while a server restarts.
-func FreeAddr(t testing.TB) string {
-	t.Helper()
-	for range 100 {
-		addr := "127.0.0.1:" + strconv.Itoa(12000+rand.N(20000))
-		if _, given := givenPorts.LoadOrStore(addr, true); given {
-			continue
-		}
-		if listener, err := net.Listen("tcp", addr); err == nil && listener.Close() == nil {
-			return addr
-		}
-	}
-	t.Fatal("found no free port on the loopback interface")
-	return ""
 }
