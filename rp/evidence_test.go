@@ -88,6 +88,7 @@ func TestACapturedRefusalRepeatsOffline(t *testing.T) {
 		require.Equal(t, want, codeOf(a.finish()))
 		captured := s.lastEvent().Case
 		assert.Equal(t, want, codeOf(fuzzcase.Verify(caseIn(t, captured))))
+		assert.Contains(t, string(captured), `"source":"refused by keystile: `+want, "verify --explain looks for it")
 		assert.NotContains(t, string(captured), a.handle)
 		assert.NotContains(t, string(captured), b.Binding)
 		for _, e := range s.events[:len(s.events)-1] {

@@ -2,6 +2,7 @@ package judge
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"io"
 	"slices"
@@ -57,17 +58,29 @@ func (r Result) Explain(w io.Writer, o cose.Options) error {
 }
 
 func (r Result) conclusion() string {
-	switch flags := r.gaps.flags(); {
+	switch flags, refusal := r.gaps.flags(), r.capturedRefusal(); {
 	case r.Rejected():
 		return fmt.Sprintf("rejected: %s: %s", r.Verdict.Code, printable(r.Verdict.Message))
 	case flags != "":
 		return "undecided: no fault so far; for the rest, give " + flags
 	case r.gaps != gaps{}:
 		return "undecided: no fault so far; the rest depends on what the server allowed"
+	case refusal != "":
+		return "undecided: these checks pass, but it was " + printable(refusal)
 	case r.Verdict.Payload != nil:
 		return fmt.Sprintf("accepted, with the payload %+q", []byte(r.Verdict.Payload))
 	}
 	return "accepted"
+}
+
+// capturedRefusal returns the source of a case that package rp captured. Its cause may be one that no case
+// can hold, such as the trust policy or the allow list.
+func (r Result) capturedRefusal() string {
+	var c struct{ Source string }
+	if json.Unmarshal(r.input, &c) != nil || !strings.HasPrefix(c.Source, "refused by keystile: ") {
+		return ""
+	}
+	return c.Source
 }
 
 // checks has none for a case that never reached the core.

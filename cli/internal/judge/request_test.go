@@ -137,6 +137,33 @@ func TestAFinishRequestWithGapsGetsNoVerdict(t *testing.T) {
 	require.True(t, verdict.OK)
 }
 
+func TestEvidenceIsCheckedAgainstALaterRecord(t *testing.T) {
+	evidence := ownCase(t, "authentication/payload/plain")
+	later := func(r *store.Record) { r.SignCount = 9000 }
+	for rule, row := range map[string]struct {
+		c    testvectors.Case
+		edit func(*store.Record)
+		want string
+	}{
+		"its count has moved on": {evidence, later, "accepted, with the payload"},
+		"its key still counts":   {evidence, func(r *store.Record) { r.PublicKey = []byte{0xa0} }, "rejected: key_invalid"},
+		"a sign-in gets no such allowance": {
+			ownCase(t, "authentication/response/plain"), later, "rejected: counter_regressed",
+		},
+	} {
+		text, _ := explainInput(t, encode(t, row.c), Options{Records: fileOf(exported(t, row.c, row.edit))})
+		assert.Contains(t, text, "\n"+row.want, rule)
+	}
+}
+
+func TestACapturedRefusalIsNeverExplainedAsAccepted(t *testing.T) {
+	c := ownCase(t, "authentication/response/plain")
+	c.Source = "refused by keystile: user_handle_mismatch: \x1b[2J"
+	text, rejected := explainInput(t, encode(t, c), Options{})
+	assert.Contains(t, text, "\nundecided: these checks pass, but it was refused by keystile: user_handle_mismatch: ?[2J\n")
+	assert.False(t, rejected)
+}
+
 func TestEvidenceShowsThePayloadThatWasChecked(t *testing.T) {
 	c := ownCase(t, "authentication/payload/plain")
 	got, err := verdicts(encode(t, c))

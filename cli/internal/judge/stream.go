@@ -34,6 +34,8 @@ type Result struct {
 	Case    testvectors.Case
 	Verdict testvectors.Verdict
 	gaps    gaps
+	// input is the case as it was read.
+	input []byte
 }
 
 // Rejected reports whether a fault was found. A result with gaps may be neither rejected nor accepted.
@@ -42,7 +44,7 @@ func (r Result) Rejected() bool { return !r.Verdict.OK && !r.gaps.cause(r.Verdic
 // Stream judges the cases and finish requests of a file one by one, and stops at the first that is unreadable.
 func Stream(r io.Reader, o Options, each func(Result) error) error {
 	for value, err := range textfile.Values(r) {
-		var result Result
+		result := Result{input: value.JSON}
 		switch {
 		case errors.Is(err, textfile.ErrTooLarge) && value.JSON[0] == '{':
 			result.Case.Name = nameIn(value.JSON)
@@ -137,6 +139,9 @@ func (o Options) findRecord(c *testvectors.Case) error {
 		c.Credential = nil
 		return reject.Errorf(reject.CredentialMismatch, "none of the %d records has the response's credential ID %s",
 			count, spell(response.CredentialID))
+	}
+	if hasPayload(*c) && c.Credential != nil { // A record's count has moved on since any step-up that succeeded.
+		stored.Credential.SignCount = c.Credential.SignCount
 	}
 	c.Credential, c.RPID, c.AppID = stored.Credential, cmp.Or(c.RPID, stored.RPID), cmp.Or(c.AppID, stored.AppID)
 	return nil
