@@ -1,6 +1,8 @@
 package live
 
 import (
+	"context"
+	"encoding/json"
 	"flag"
 	"net/http"
 	"net/http/httptest"
@@ -14,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/keystile/keystile/cli/internal/conform/remote"
+	tv "github.com/keystile/keystile/testvectors"
 	"github.com/keystile/keystile/testvectors/suite"
 )
 
@@ -28,9 +31,28 @@ func runOn(t *testing.T, handler http.Handler, o Options) *Report {
 	defer server.Close()
 	client, err := remote.NewClient(remote.Config{URL: server.URL, Origin: siteOrigin, Rate: 1e6, Timeout: time.Minute})
 	require.NoError(t, err)
-	report, err := Run(t.Context(), client, remote.FIDO(client), o)
+	api := remote.FIDO(client)
+	if s, ok := handler.(*site); ok {
+		api = announcingRaces{api, s, t.Context()}
+	}
+	report, err := Run(t.Context(), client, api, o)
 	require.NoError(t, err)
 	return report
+}
+
+// announcingRaces tells a site which responses belong to a race: those with another context than the run's,
+// which [remote.Burst] gives them.
+type announcingRaces struct {
+	remote.API
+	site *site
+	run  context.Context
+}
+
+func (a announcingRaces) Finish(
+	ctx context.Context, b *remote.Browser, c tv.Ceremony, handle json.RawMessage, credential []byte,
+) (remote.Answer, error) {
+	a.site.racing.Store(ctx != a.run)
+	return a.API.Finish(ctx, b, c, handle, credential)
 }
 
 func names(findings []Finding) (names []string) {

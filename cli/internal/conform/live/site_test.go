@@ -12,7 +12,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"time"
+	"sync/atomic"
 
 	"github.com/fxamacker/cbor/v2"
 
@@ -39,6 +39,8 @@ type site struct {
 	issued  int
 	// lingering is closed when a second request has read a challenge that the first has yet to delete.
 	lingering chan struct{}
+	// racing says that the requests are those of a race, so that the first can wait for a second without a clock.
+	racing atomic.Bool
 }
 
 type pending struct {
@@ -244,7 +246,7 @@ func (v visit) finish(body []byte) (map[string]any, error) {
 func (v visit) take(slot string, challenge []byte) (pending, error) {
 	p, found := v.pending[slot]
 	switch {
-	case found && v.has("deletes a challenge late"):
+	case found && v.has("deletes a challenge late") && v.racing.Load():
 		v.linger()
 	case !found && v.has("believes the client when nothing is pending"):
 		return pending{kind: v.kind, challenge: challenge}, nil
@@ -264,7 +266,7 @@ func (v visit) take(slot string, challenge []byte) (pending, error) {
 	return p, nil
 }
 
-// linger lets other requests in for a while.
+// linger lets other requests in, until one of them has read the challenge too.
 func (v visit) linger() {
 	if v.lingering != nil {
 		close(v.lingering)
@@ -276,7 +278,7 @@ func (v visit) linger() {
 	v.mu.Unlock()
 	select {
 	case <-joined:
-	case <-time.After(20 * time.Millisecond):
+	case <-v.r.Context().Done():
 	}
 	v.mu.Lock()
 	v.lingering = nil
