@@ -10,33 +10,41 @@ import (
 
 // The scripts of this file cross accounts, and test what the server stores.
 
-// takenID registers a new user with a passkey that has another user's credential ID. The response's
-// unsigned id is that too, or else one that a careless search for duplicates would not find.
-func takenID(claimed bool) script {
-	return func(s *scene) {
-		ada := s.enrol(firstCount)
-		s.signIn(newBrowser(), ada)
-		faults := []tv.Fault{tv.Set(tv.AuthData, "credentialId", ada.ID)}
-		if !claimed {
-			faults = append(faults, withID(randomBytes(32))...)
-		}
-		c := s.begin(newBrowser(), tv.Registration, s.newName())
-		_, response := s.create(c, s.model, firstCount, faults...)
-		if answer := s.finish(c, response); claimed {
-			s.mustRefuse("a registration with the credential ID of another account", answer)
-		}
-		s.mustAccept("the first owner's sign-in after another account registered its credential ID",
-			s.ownersSignIn(ada))
-	}
-}
-
-func takenIDOutsideTheSignedData(s *scene) {
+// takeOver registers a new user with parts of another user's passkey, and returns the server's answer.
+// Whatever that is, the owner must still sign in.
+func (s *scene) takeOver(parts func(owner *passkey) []tv.Fault) remote.Answer {
 	ada := s.enrol(firstCount)
 	s.signIn(newBrowser(), ada)
 	c := s.begin(newBrowser(), tv.Registration, s.newName())
-	_, response := s.create(c, s.model, firstCount, withID(ada.ID)...)
-	s.finish(c, response)
-	s.mustAccept("the first owner's sign-in after another account's response gave its ID as id", s.ownersSignIn(ada))
+	_, response := s.create(c, s.model, firstCount, parts(ada)...)
+	answer := s.finish(c, response)
+	s.mustAccept("the first owner's sign-in after another account's registration gave its credential ID",
+		s.ownersSignIn(ada))
+	return answer
+}
+
+func attestingID(id []byte) tv.Fault { return tv.Set(tv.AuthData, "credentialId", id) }
+
+func takenID(s *scene) {
+	s.mustRefuse("a registration with the credential ID of another account",
+		s.takeOver(func(owner *passkey) []tv.Fault { return []tv.Fault{attestingID(owner.ID)} }))
+}
+
+// takenIDAndKey finds a server that mistakes this for a registration sent twice. A public key is no secret.
+func takenIDAndKey(s *scene) {
+	s.mustRefuse("a registration with the credential ID and public key of another account",
+		s.takeOver(func(owner *passkey) []tv.Fault {
+			return []tv.Fault{attestingID(owner.ID), tv.Set(tv.AuthData, "credentialPublicKey", owner.PublicKey)}
+		}))
+}
+
+// takenIDUnderAnotherID gives an unsigned id that a careless search for duplicates would not find.
+func takenIDUnderAnotherID(s *scene) {
+	s.takeOver(func(owner *passkey) []tv.Fault { return append(withID(randomBytes(32)), attestingID(owner.ID)) })
+}
+
+func takenIDOutsideTheSignedData(s *scene) {
+	s.takeOver(func(owner *passkey) []tv.Fault { return withID(owner.ID) })
 }
 
 func refusedPasskeySignsIn(s *scene) {

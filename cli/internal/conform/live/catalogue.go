@@ -121,7 +121,7 @@ var accountFaults = []fault{{
 	name: "credential-overwrite", registration: "26",
 	allows:  "Anybody who learns a credential ID can lock its owner out, or have them sign in to the wrong account.",
 	fix:     "Take the credential ID from the authenticator data, and refuse one that any account has.",
-	scripts: []script{takenID(true), takenID(false), takenIDOutsideTheSignedData},
+	scripts: []script{takenID, takenIDAndKey, takenIDUnderAnotherID, takenIDOutsideTheSignedData},
 }, {
 	name: "credential-id-length", registration: "25", policy: true, minor: true,
 	allows: "A client can store a credential ID of more than 1023 bytes, which a database may cut short.",

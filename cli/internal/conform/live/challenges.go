@@ -70,16 +70,23 @@ func replayed(s *scene) {
 	s.mustRefuse("the same response twice", s.finish(c, response))
 }
 
+// mustRefuseAfter runs a first response, and then answers the same challenge honestly. It tries the cookies
+// of the first request too, since a client need not drop one when it is told to.
+func (s *scene) mustRefuseAfter(what string, v visitor, c ceremony, first func()) {
+	captured := c.in(c.browser.Clone())
+	first()
+	again := s.finish(c, s.respond(v, c, c.challenge))
+	if s.mustRefuse(what, again); !again.Accepted {
+		s.mustRefuse(what+", sent with the cookies of the first", s.finish(captured, s.respond(v, c, c.challenge)))
+	}
+}
+
 func signedAgain(s *scene) {
 	v := s.newVisitor(firstCount)
 	c := s.begin(newBrowser(), s.kind, v.name)
-	captured := c.in(c.browser.Clone())
-	s.control("an honest response", s.finish(c, s.respond(v, c, c.challenge)))
-	again := s.finish(c, s.respond(v, c, c.challenge))
-	if s.mustRefuse("a second response to a challenge that had been used", again); !again.Accepted {
-		s.mustRefuse("a used challenge, sent with the cookies of the first response",
-			s.finish(captured, s.respond(v, c, c.challenge)))
-	}
+	s.mustRefuseAfter("a second response to a challenge that had been used", v, c, func() {
+		s.control("an honest response", s.finish(c, s.respond(v, c, c.challenge)))
+	})
 }
 
 func usedChallengeInANewCeremony(s *scene) {
@@ -98,8 +105,9 @@ func secondTry(what string, fault tv.Fault) script {
 		v := s.newVisitor(firstCount)
 		wish := remote.Wish{Ceremony: s.kind, Username: v.name, Attest: s.model.attests(), OneTry: true}
 		c := s.beginWith(newBrowser(), wish)
-		s.require(!s.finish(c, s.respond(v, c, c.challenge, fault)).Accepted, "the first try was not refused")
-		s.mustRefuse("a second try after "+what, s.finish(c, s.respond(v, c, c.challenge)))
+		s.mustRefuseAfter("a second try after "+what, v, c, func() {
+			s.require(!s.finish(c, s.respond(v, c, c.challenge, fault)).Accepted, "the first try was not refused")
+		})
 	}
 }
 

@@ -239,6 +239,10 @@ func (v visit) finish(body []byte) (map[string]any, error) {
 	if err != nil && v.has("keeps a challenge after a failure") {
 		v.pending[slot] = p
 	}
+	if err != nil && v.has("ends only the cookie after a failure") {
+		v.pending[slot] = p
+		http.SetCookie(v.w, &http.Cookie{Name: "session", MaxAge: -1})
+	}
 	return map[string]any{}, err
 }
 
@@ -311,7 +315,9 @@ func (v visit) register(p pending, origins []string, body []byte) error {
 	_ = cbor.Unmarshal(response.AttestationObject, &object)
 	auth, _ := authdata.Parse(object.AuthData)
 	claimed, attested := string(response.CredentialID), string(auth.CredentialID)
-	if v.records[cmp.Or(claimed, attested)] != nil && !v.has("overwrites a credential") {
+	old := v.records[cmp.Or(claimed, attested)]
+	resent := old != nil && bytes.Equal(old.key, auth.PublicKey) && v.has("overwrites a credential with the same key")
+	if old != nil && !resent && !v.has("overwrites a credential") {
 		return errors.New("the credential is registered")
 	}
 	if v.records[attested] == nil || claimed == attested || v.has("ignores credential_mismatch") {
