@@ -5,6 +5,8 @@
 // Each case is either wrong in one way and otherwise validly signed, or odd but valid. It names its
 // section of WebAuthn Level 3, and says whether the specification or keystile's policy demands its
 // verdict. Later releases add cases, and keep the names.
+//
+// [Probes] signs the same rules afresh for a running server's own challenges, as keystile conform --url does.
 package suite
 
 import (
