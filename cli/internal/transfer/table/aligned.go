@@ -14,9 +14,9 @@ func (t *Table) splitAligned(line string) (cells []Cell, used int) {
 	}
 	values := make([][]string, len(pieces))
 	for pieces != nil {
-		next, _ := t.following(c)
+		next, ok := t.following(c)
 		below := t.alignedPieces(next.rest)
-		goesOn := next.used > c.used && t.continues(pieces, below)
+		goesOn := ok && t.continues(pieces, below)
 		for i, piece := range pieces {
 			if goesOn && t.isMarked(piece, i) {
 				piece = strings.TrimSuffix(piece, "+")

@@ -17,7 +17,7 @@ func (t *Table) following(c cursor) (cursor, bool) {
 	if c.used >= maxRowLines || c.size > maxRowSize {
 		return c, false
 	}
-	line, ok := t.lines.peek(c.used)
+	line, ok := t.lines.claim(c.used)
 	return cursor{rest: line, used: c.used + 1, size: c.size + len(line)}, ok
 }
 
@@ -117,12 +117,14 @@ func (t *Table) unquoted(c *cursor, index int) string {
 	}
 }
 
-// isWrapped reports a full line of base64, as PostgreSQL and MySQL break it.
-func isWrapped(piece string) bool { return len(piece) == 76 && isBase64(piece) }
+// wrapWidth is where PostgreSQL and MySQL break base64.
+const wrapWidth = 76
+
+func isWrapped(piece string) bool { return len(piece) == wrapWidth && isBase64(piece) }
 
 func startsAsBase64(line, separator string) bool {
 	first, _, _ := strings.Cut(trimLineEnd(line), separator)
-	return isBase64(first)
+	return len(first) <= wrapWidth && isBase64(first)
 }
 
 func isBase64(text string) bool {

@@ -16,11 +16,17 @@ var errLongLine = fmt.Errorf("the line is longer than %d MiB", maxRowSize>>20)
 // lines is a queue of the lines that come next, each with its line end.
 type lines struct {
 	in     *bufio.Reader
-	queue  []string
+	queue  []queued
 	number int // of the first in the queue
 	err    error
 	// keepCR makes a CR without LF part of a value, as mysql writes it.
 	keepCR bool
+}
+
+type queued struct {
+	text string
+	// claims is how often a row that starts above the line has asked for it.
+	claims int
 }
 
 func newLines(r io.Reader) *lines { return &lines{in: bufio.NewReaderSize(r, 64<<10), number: 1} }
@@ -31,13 +37,24 @@ func (l *lines) peek(i int) (string, bool) {
 		var line []byte
 		// What came before a fault may be half a row.
 		if line, l.err = l.read(); len(line) > 0 && l.failure() == nil {
-			l.queue = append(l.queue, string(line))
+			l.queue = append(l.queue, queued{text: string(line)})
 		}
 	}
 	if i >= len(l.queue) {
 		return "", false
 	}
-	return l.queue[i], true
+	return l.queue[i].text, true
+}
+
+// claim is peek for a row that may go on in that line. A bad row gives its lines back, and so does
+// the next, so a line that many have claimed is left to stand alone.
+func (l *lines) claim(i int) (string, bool) {
+	line, ok := l.peek(i)
+	if !ok || l.queue[i].claims == maxClaims {
+		return "", false
+	}
+	l.queue[i].claims++
+	return line, true
 }
 
 func (l *lines) drop(n int) {

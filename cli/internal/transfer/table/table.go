@@ -22,6 +22,8 @@ const (
 	// maxRowLines and maxRowSize bound what is read ahead for one row.
 	maxRowLines = 500
 	maxRowSize  = 4 << 20
+	// maxClaims bounds how often a line is read ahead.
+	maxClaims = 8
 )
 
 var (

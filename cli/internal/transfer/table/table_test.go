@@ -66,6 +66,7 @@ var tables = []struct{ rule, text, want string }{
 		wrapped + "\nC= 6:1·2·3"},
 	{"a full last line of base64", "a|b\n1|" + wrapped + "\n2|" + wrapped + "\n(2 Zeilen)\n", "2:1·" + wrapped +
 		" 3:2·" + wrapped},
+	{"a line too long to be wrapped", "a|b\n" + wrapped + "\nB" + wrapped + "|1\n", "2:bad 3:B" + wrapped + "·1"},
 	{"PEM", "a|b\n1|-----BEGIN K-----\nA\n-----END K-----\nx\n", "2:1·-----BEGIN K-----\nA\n-----END K----- 5:bad"},
 	{"a cut line takes no other", "a|b|c\n1|2\n3|4|5\n", "2:bad 3:3·4·5"},
 	{"aligned", " a  |  b\n----+-----\n 1 +| x+ +\n 2  | y\n    | z+\n a+ | p|q\n(3 rows)\n",
@@ -100,6 +101,17 @@ func TestEachCutLineIsNamedAndLittleIsReadAhead(t *testing.T) {
 			faults++
 		}
 		assert.Equal(t, count, faults)
+	}
+}
+
+func TestCutLinesAreNotReadAgainAndAgain(t *testing.T) {
+	const count = 4 * maxRowLines
+	for _, line := range []string{wrapped, "-----BEGIN PUBLIC KEY-----MFkwEwYHKoZIzj0CAQYI"} {
+		text, faults := "a,b\n"+strings.Repeat(line+"\n", count)+"-,1\n2,\"x\ny\"\n", ""
+		// Each reading of a line copies it.
+		copies := testing.AllocsPerRun(1, func() { faults = outline(strings.NewReader(text)) })
+		assert.Less(t, copies, 50.0*count)
+		assert.True(t, strings.HasSuffix(faults, ":2·x\ny"))
 	}
 }
 
