@@ -131,10 +131,13 @@ func (s *scanner) value(stops string) (Value, error) {
 		if doubtful && s.line > v.Line && s.atOutdent(indent) {
 			break
 		}
-		c := s.next()
-		if f.take(c); f.size <= maxValue {
-			v.JSON = append(v.JSON, c)
+		taken := s.ahead[:1]
+		if plain := f.takePlain(s.ahead); plain > 0 { // Most of a file is the inside of strings.
+			taken, s.ahead = s.ahead[:plain], s.ahead[plain:]
+		} else {
+			f.take(s.next())
 		}
+		v.JSON = append(v.JSON, taken[:min(len(taken), maxValue-len(v.JSON))]...)
 	}
 	s.cutShort = f.depth > 0 && f.size <= maxValue
 	var err error
@@ -272,6 +275,19 @@ func (f *frame) endsBefore(c byte, stops string) bool {
 }
 
 func (f *frame) closed() bool { return f.deepest > 0 && f.depth == 0 }
+
+// takePlain takes the first bytes of text that only continue a string, and returns their number.
+func (f *frame) takePlain(text []byte) int {
+	if !f.quoted || f.escaped {
+		return 0
+	}
+	plain := 0
+	for plain < len(text) && text[plain] >= ' ' && text[plain] != '"' && text[plain] != '\\' {
+		plain++
+	}
+	f.size += plain
+	return plain
+}
 
 func (f *frame) take(c byte) {
 	f.size++
