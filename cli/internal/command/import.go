@@ -85,6 +85,7 @@ func runImport(ctx context.Context, env Env, where *location, im *transfer.Impor
 
 	im.Log, im.COSE.Schemes, im.NameKey = env.Stderr, env.Schemes, env.NameKey
 	im.MaxPasskeys = cmp.Or(im.MaxPasskeys, found.settings.MaxPasskeys)
+	defer im.Close()
 	err = importFiles(ctx, env, im, files)
 	fmt.Fprintln(env.Stderr, &im.Summary)
 	if err == nil && im.Failed > 0 {

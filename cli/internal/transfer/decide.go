@@ -45,7 +45,8 @@ func (im *Importer) decide(e *entry) {
 	}
 	e.handle = handleKindOf(held)
 	if e.action != refuse && e.action != wait {
-		im.view.put(e.record).inInput = true
+		owner := im.view.put(e.record)
+		owner.inInput, owner.changed = true, owner.changed || e.action != skip
 	}
 }
 
@@ -58,8 +59,8 @@ func (im *Importer) admit(e *entry) (action, error) {
 			return refuse, conflict(r, "the user ID %s belongs to %s", reject.Quote(r.Owner.ID),
 				reject.Quote(owner.Name))
 		}
-		if im.insertion(e).Admit(owner.passkeys) != nil {
-			return refuse, conflict(r, "the account has %d passkeys already; see --max-passkeys", owner.passkeys)
+		if im.insertion(e).Admit(len(owner.passkeys)) != nil {
+			return refuse, conflict(r, "the account has %d passkeys already; see --max-passkeys", len(owner.passkeys))
 		}
 		return insert, nil
 	}
@@ -67,7 +68,7 @@ func (im *Importer) admit(e *entry) (action, error) {
 		other := im.view.names[scoped{r.RPID, key}]
 		mayBeApart := e.restored && key != r.Owner.NameKey
 		switch {
-		case other == nil, mayBeApart && (other.inInput || im.accounts.has(scoped{r.RPID, other.ID})):
+		case other == nil, mayBeApart && (other.inInput || im.seen.Has(accountKey(r.RPID, other.ID))):
 		case mayBeApart && e.mayWait:
 			return wait, nil
 		default:

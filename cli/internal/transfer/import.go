@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,8 +22,8 @@ const (
 	maxFaults = 10
 )
 
-// An Importer adds the passkeys of one or more files to a store: call Read for each, and then
-// Finish. It never replaces a passkey or lowers a counter, so an import can be repeated.
+// An Importer adds the passkeys of one or more files to a store: call Read for each, then Finish,
+// and in any case Close. It never replaces a passkey or lowers a counter, so an import can be repeated.
 type Importer struct {
 	To store.Credentials
 	// Log gets the progress, notes on how a file is read, and a line for each passkey that fails.
@@ -40,9 +41,10 @@ type Importer struct {
 
 	Summary
 	// waiting are exported accounts whose name looks like that of an account in the store.
-	waiting []*entry
-	view    view
-	faults  int
+	waiting   []*entry
+	view      view
+	unwritten unwritten
+	faults    int
 }
 
 // An entry is one passkey on its way into the store, or the fault of a line.
@@ -117,6 +119,12 @@ func (im *Importer) Finish(ctx context.Context) error {
 	return nil
 }
 
+// Close removes the temporary files of a large import.
+func (im *Importer) Close() {
+	im.seen.Close()
+	im.unwritten.Close()
+}
+
 // add puts a passkey, or the reason why there is none, in the batch.
 func (f *file) add(r store.Record, err error) {
 	e := &entry{file: f.name, line: f.line, record: r, err: err}
@@ -180,7 +188,7 @@ func (im *Importer) flush(ctx context.Context, batch []*entry) error {
 			stopped = fmt.Errorf("stopped at line %d of %s, because %s", e.line, e.file, reasonToStop(ctx))
 		}
 	}
-	return stopped
+	return cmp.Or(stopped, im.seen.Err(), im.unwritten.Err(), im.unwritten.err)
 }
 
 func reasonToStop(ctx context.Context) string {

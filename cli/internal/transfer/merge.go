@@ -14,7 +14,10 @@ import (
 func (im *Importer) mergeAll(ctx context.Context, batch []*entry) bool {
 	batches, ok := im.To.(store.Batches)
 	entries := slices.DeleteFunc(slices.Clone(batch), func(e *entry) bool { return e.err != nil })
-	if im.forget(); !ok || len(entries) == 0 || im.view.loadAll(ctx, batches, entries) != nil {
+	if !ok || len(entries) == 0 {
+		return false
+	}
+	if im.view = im.unwritten.recall(entries...); im.view.loadAll(ctx, batches, entries) != nil {
 		return false
 	}
 	insertions := make([]store.Insertion, 0, len(entries))
@@ -24,6 +27,7 @@ func (im *Importer) mergeAll(ctx context.Context, batch []*entry) bool {
 		}
 	}
 	if im.warnOfRemovals(ctx, entries...); im.DryRun {
+		im.unwritten.keep(im.view)
 		return true
 	}
 	var answers []error
@@ -52,14 +56,16 @@ func (im *Importer) mergeAll(ctx context.Context, batch []*entry) bool {
 
 // mergeOne brings one passkey into the store, with the calls that every store has.
 func (im *Importer) mergeOne(ctx context.Context, e *entry, mayRetry bool) {
-	im.forget()
+	im.view = im.unwritten.recall(e)
 	if e.err = im.view.loadOne(ctx, im.To, e); e.err != nil {
 		e.storeFailed = true
 		return
 	}
 	im.decide(e)
 	switch im.warnOfRemovals(ctx, e); {
-	case e.err != nil || im.DryRun:
+	case e.err != nil:
+	case im.DryRun:
+		im.unwritten.keep(im.view)
 	case e.action == insert:
 		im.inserted(ctx, e, im.To.Insert(ctx, im.insertion(e)), mayRetry)
 	case e.action == advance:
@@ -98,13 +104,6 @@ func (im *Importer) warnOfRemovals(ctx context.Context, entries ...*entry) {
 // A removalSieve is a store that can rule out a removal for a whole batch at once.
 type removalSieve interface {
 	MayHaveRemoved(ctx context.Context, records []store.Record) bool
-}
-
-// forget drops the view, which the store has caught up with.
-func (im *Importer) forget() {
-	if !im.DryRun {
-		im.view = view{}
-	}
 }
 
 func (im *Importer) insertion(e *entry) store.Insertion {

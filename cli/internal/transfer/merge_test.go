@@ -205,6 +205,25 @@ func TestABatchTakesTwoCallsAndIsThenForgotten(t *testing.T) {
 	assert.Len(t, im.view.passkeys, 1)
 }
 
+func TestADryRunForgetsItsBatchesTooAndStillJudgesByThem(t *testing.T) {
+	key := newKey(t)
+	var records []store.Record
+	for i := range 8 * batchSize { // They exceed what a spill.Map keeps in memory.
+		records = append(records, newRecord(key, strconv.Itoa(i/2), strconv.Itoa(i)))
+	}
+	last := records[len(records)-1]
+	later, namesake, third := last, newRecord(key, last.Owner.Name, "n"), newRecord(key, last.Owner.Name, "t")
+	later.SignCount, namesake.Owner.ID = 9, "other"
+	im := Importer{To: &batching{Credentials: store.NewMemoryCredentials()}, Log: io.Discard, MaxPasskeys: 2, DryRun: true}
+	defer im.Close()
+	for _, text := range []string{lines(t, records...), lines(t, later, namesake, third), lines(t, later)} {
+		require.NoError(t, im.Read(t.Context(), "in", strings.NewReader(text)))
+	}
+	assert.Equal(t, Counts{Imported: len(records), Advanced: 1, Skipped: 1, Failed: 2}, im.Counts)
+	assert.Contains(t, im.String(), "4000 accounts, 8000 passkeys")
+	assert.Len(t, im.view.passkeys, 2)
+}
+
 func TestAnotherWriterIsNoFault(t *testing.T) {
 	key, to := newKey(t), &batching{Credentials: store.NewMemoryCredentials()}
 	ada, bob, namesake := newRecord(key, "ada", "a"), newRecord(key, "bob", "b"), newRecord(key, "bob", "n")

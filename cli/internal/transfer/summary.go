@@ -2,11 +2,11 @@ package transfer
 
 import (
 	"fmt"
-	"hash/maphash"
 	"maps"
 	"slices"
 	"strings"
 
+	"github.com/keystile/keystile/cli/internal/transfer/spill"
 	"github.com/keystile/keystile/store"
 )
 
@@ -28,8 +28,9 @@ func (c Counts) String() string {
 // A Summary describes the input's passkeys that are now in the store, to be checked against the old system.
 type Summary struct {
 	Counts
-	// accounts and passkeys are all that an import keeps of earlier batches.
-	accounts, passkeys hashSet
+	// seen has the accounts and passkeys that are counted.
+	seen               spill.Map
+	accounts, passkeys int
 	algorithms, rpIDs  map[string]int
 	handles            [handleKinds]int
 }
@@ -53,21 +54,9 @@ func handleKindOf(r *store.Record) handleKind {
 	return ownersID
 }
 
-// A hashSet takes eight bytes for an ID of any length.
-type hashSet map[uint64]struct{}
-
-var hashSeed = maphash.MakeSeed()
-
-func (set hashSet) add(id scoped) { set[maphash.Comparable(hashSeed, id)] = struct{}{} }
-
-func (set hashSet) has(id scoped) bool {
-	_, ok := set[maphash.Comparable(hashSeed, id)]
-	return ok
-}
-
 func (s *Summary) count(e *entry) {
-	if s.accounts == nil {
-		s.accounts, s.passkeys, s.algorithms, s.rpIDs = hashSet{}, hashSet{}, map[string]int{}, map[string]int{}
+	if s.passkeys == 0 {
+		s.algorithms, s.rpIDs = map[string]int{}, map[string]int{}
 	}
 	switch e.action {
 	case insert:
@@ -78,12 +67,12 @@ func (s *Summary) count(e *entry) {
 		s.Skipped++
 	}
 	r := e.record
-	id := scoped{r.RPID, string(r.ID)}
-	if s.passkeys.has(id) { // A join repeats rows.
+	if !s.seen.Add(passkeyKey(r.RPID, r.ID)) { // A join repeats rows.
 		return
 	}
-	s.passkeys.add(id)
-	s.accounts.add(scoped{r.RPID, r.Owner.ID})
+	if s.passkeys++; s.seen.Add(accountKey(r.RPID, r.Owner.ID)) {
+		s.accounts++
+	}
 	s.algorithms[e.algorithm.String()]++
 	s.rpIDs[r.RPID]++
 	s.handles[e.handle]++
@@ -91,11 +80,11 @@ func (s *Summary) count(e *entry) {
 
 // String has a line for each figure, and ends with the counts.
 func (s *Summary) String() string {
-	if len(s.passkeys) == 0 {
+	if s.passkeys == 0 {
 		return s.Counts.String()
 	}
 	return strings.Join([]string{
-		fmt.Sprintf("%s, %s", counted(len(s.accounts), "account"), counted(len(s.passkeys), "passkey")),
+		fmt.Sprintf("%s, %s", counted(s.accounts, "account"), counted(s.passkeys, "passkey")),
 		"RP IDs: " + tally(s.rpIDs),
 		"algorithms: " + tally(s.algorithms),
 		fmt.Sprintf("%d handles unknown, %d the passkey's own, %d the owner's ID",

@@ -10,8 +10,7 @@ import (
 // scoped is a credential ID, a user ID or a name key within its RP ID.
 type scoped struct{ rpID, key string }
 
-// A view is the part of the store that bears on a batch, as it will be once the batch is written. A
-// dry run writes nothing, and so keeps its view from batch to batch.
+// A view is the part of the store that bears on a batch, as it will be once the batch is written.
 type view struct {
 	passkeys map[scoped]*store.Record // by credential ID
 	accounts map[scoped]*account      // by user ID
@@ -20,9 +19,9 @@ type view struct {
 
 type account struct {
 	store.Account
-	passkeys int
-	// inInput says that the batch has a passkey of the account.
-	inInput bool
+	passkeys []*store.Record
+	// inInput says that the batch has a passkey of the account, and changed that it writes one.
+	inInput, changed bool
 }
 
 // put adds a passkey unless the view has it, and returns its account.
@@ -37,9 +36,8 @@ func (v *view) put(r store.Record) *account {
 		v.accounts[userID], v.names[scoped{r.RPID, r.Owner.NameKey}] = owner, owner
 	}
 	if v.passkeys[id] == nil {
-		r.Attestation = store.Attestation{}
-		v.passkeys[id] = &r
-		owner.passkeys++
+		r.Owner, r.Attestation = owner.Account, store.Attestation{}
+		v.passkeys[id], owner.passkeys = &r, append(owner.passkeys, &r)
 	}
 	return owner
 }
@@ -55,12 +53,13 @@ func (v *view) loadAll(ctx context.Context, from store.Batches, entries []*entry
 		}
 	}
 	related, err := from.Related(ctx, asked)
-	for _, r := range related {
-		if err == nil {
-			v.put(r)
-		}
+	if err != nil {
+		return err
 	}
-	return err
+	for _, r := range related {
+		v.put(r)
+	}
+	return nil
 }
 
 // loadOne reads what bears on an entry with the calls that every store has.
