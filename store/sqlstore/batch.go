@@ -15,8 +15,8 @@ const (
 	maxBatch = 1000
 	// maxBatchOfSingleRows takes as many statements as maxBatch, where each row needs its own.
 	maxBatchOfSingleRows = maxBatch / rowsPerStatement
-	// maxBatchBytes bounds the attestations, which alone can be large.
-	maxBatchBytes = 256 << 10
+	// maxBatchBytes bounds the attestations, which alone can be large. A full batch of the format "none" fits.
+	maxBatchBytes = 512 << 10
 )
 
 // batchSize returns how many of the first insertions make one batch.
