@@ -1,9 +1,13 @@
 package migrate
 
 import (
+	"crypto/ecdsa"
+	"crypto/ed25519"
+	"crypto/rsa"
 	"encoding/base64"
 	"encoding/binary"
 	"encoding/hex"
+	"fmt"
 	"strconv"
 	"strings"
 	"testing"
@@ -12,6 +16,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/keystile/keystile/cose"
 	"github.com/keystile/keystile/internal/testkit/testenv"
 	"github.com/keystile/keystile/testvectors"
 )
@@ -92,4 +97,41 @@ func TestRecipesWorkOnModelsOfTheirSystems(t *testing.T) {
 			requireSignIns(t, data, []holder{h})
 		})
 	}
+}
+
+func TestTheRecipeForWebauthnRSConvertsEachKindOfKey(t *testing.T) {
+	psql, server := testenv.Need(t, "psql", "postgresql-client"), testenv.Postgres(t)
+	holders, ids := newHolders(), map[string]uuid.UUID{}
+	script := "CREATE TABLE users (id uuid, email text); CREATE TABLE passkeys (user_id uuid, passkey jsonb);"
+	for _, h := range holders {
+		id, known := ids[h.name]
+		if !known {
+			id = uuid.New()
+			ids[h.name], script = id, script+fmt.Sprintf("INSERT INTO users VALUES ('%s', '%s');", id, h.name)
+		}
+		_, c, err := h.device.Register(rpID, []byte("challenge"), id[:])
+		require.NoError(t, err)
+		script += fmt.Sprintf(`INSERT INTO passkeys VALUES ('%s', '{"cred": {"cred_id": "%s", "cred": %s, "counter": 0,
+			"transports": null, "user_verified": true, "backup_eligible": false, "backup_state": false}}');`,
+			id, base64.RawURLEncoding.EncodeToString(c.ID), webauthnRSKey(t, c.PublicKey))
+	}
+	run(t, script, psql, "--set=ON_ERROR_STOP=1", server.URL)
+	data, _ := runRecipe(t, "webauthn-rs", t.TempDir(), "OLD_DATABASE="+server.URL)
+	requireSignIns(t, data, holders)
+}
+
+func webauthnRSKey(t *testing.T, encoded []byte) string {
+	key, err := cose.ParseKey(encoded, cose.Options{})
+	require.NoError(t, err)
+	text := base64.RawURLEncoding.EncodeToString
+	switch public := key.Public().(type) {
+	case *rsa.PublicKey:
+		return fmt.Sprintf(`{"type_": "RS256", "key": {"RSA": {"n": %q, "e": [1, 0, 1]}}}`, text(public.N.Bytes()))
+	case ed25519.PublicKey:
+		return fmt.Sprintf(`{"type_": "EDDSA", "key": {"EC_OKP": {"curve": "ED25519", "x": %q}}}`, text(public))
+	}
+	point, err := key.Public().(*ecdsa.PublicKey).Bytes()
+	require.NoError(t, err)
+	return fmt.Sprintf(`{"type_": "ES256", "key": {"EC_EC2": {"curve": "SECP256R1", "x": %q, "y": %q}}}`,
+		text(point[1:33]), text(point[33:]))
 }

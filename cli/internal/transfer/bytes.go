@@ -94,11 +94,12 @@ func decodeNumbers(text string) ([]byte, error) {
 	var buffer struct{ Data []byte }
 	var byIndex map[string]byte
 	switch {
+	case strings.Contains(text, "null"): // It would be read as a zero.
 	case json.Unmarshal([]byte(text), &list) == nil:
 		return list, nil
 	case json.Unmarshal([]byte(text), &buffer) == nil && buffer.Data != nil:
 		return buffer.Data, nil
-	case json.Unmarshal([]byte(text), &byIndex) == nil:
+	case json.Unmarshal([]byte(text), &byIndex) == nil && len(byIndex) > 0: // Any ArrayBuffer is written as {}.
 		for b, ok := byIndex["0"]; ok; b, ok = byIndex[strconv.Itoa(len(list))] {
 			list = append(list, b)
 		}
@@ -117,6 +118,8 @@ func (r *row) blob(c column) []byte {
 var (
 	uuidPattern   = regexp.MustCompile(`^[[:xdigit:]]{8}(-[[:xdigit:]]{4}){3}-[[:xdigit:]]{12}$`)
 	base32Pattern = regexp.MustCompile(`^([0-9A-V]{26,}|[A-Z2-7]{26,})=*$`)
+	// oneCasePattern is the form of many applications' own IDs, such as a cuid or a ULID.
+	oneCasePattern = regexp.MustCompile(`^([0-9a-z]{24,}|[0-9A-Z]{24,})=*$`)
 )
 
 // zeroBytes is the base64 of the zeros that fill up a handle made from a number.
@@ -150,8 +153,15 @@ func (r *row) identifier(c column) []byte {
 		case base32Pattern.MatchString(text) && isVaried(text):
 			return nil, fmt.Errorf("looks like base32: convert it to hex with 0x or, if it is base64, "+
 				"name the column %sBase64", c)
+		case !r.native && oneCasePattern.MatchString(text) && isVaried(text):
+			return nil, fmt.Errorf("has one letter case, which base64 seldom has: "+
+				"name the column %sText if the bytes are this very text, or else %sBase64", c, c)
 		}
-		return inBase64.decode(text)
+		decoded, err := inBase64.decode(text)
+		if err != nil && c != colCredentialID {
+			err = fmt.Errorf("%w; or, if the handle is this very text, name the column %sText", err, c)
+		}
+		return decoded, err
 	})
 }
 

@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"strings"
@@ -70,12 +71,12 @@ type heading struct {
 	spelling spelling
 }
 
-// headings has each known name as [plainName] gives it.
+// headings has each known name as [plainName] gives it, and as an export writes it.
 var headings = func() map[string]heading {
 	all := map[string]heading{}
 	for c, others := range otherNames {
 		for _, name := range append(others, string(c)) {
-			all[plainName(name)] = heading{column: c}
+			all[plainName(name)], all[name] = heading{column: c}, heading{column: c}
 		}
 	}
 	for _, c := range []column{colCredentialID, colUserID, colUserHandle, colPasskeyHandle, colPublicKey} {
@@ -95,7 +96,14 @@ func plainName(name string) string {
 	}, name)
 }
 
-func isColumn(name string) bool { return headings[plainName(name)].column != "" }
+func headingOf(name string) heading {
+	if known, ok := headings[name]; ok {
+		return known
+	}
+	return headings[plainName(name)]
+}
+
+func isColumn(name string) bool { return headingOf(name).column != "" }
 
 // lookAlikes are the columns whose loss would lock a user out or weaken a check, each with the
 // names, beyond misspellings, that may stand for it.
@@ -160,6 +168,8 @@ func (r *row) checkNeeded() error {
 	var missing column
 	var meaning string
 	switch {
+	case !hasRegistration && !r.has(colPublicKey) && r.hasUnused("cred"):
+		return errors.New(`column "cred" is webauthn-rs's JSON, which is not read: use the query in docs/moving-in.md`)
 	case !hasRegistration && !r.has(colCredentialID):
 		missing, meaning = colCredentialID, "the credential ID, which is seldom the row's own id"
 	case !hasRegistration && !r.has(colPublicKey):

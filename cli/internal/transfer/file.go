@@ -101,17 +101,14 @@ func (f *file) tableRows(t *table.Table, yield func([]field, []byte, error) bool
 // readRow adds the passkeys of a row to the batch. json is nil for a row of a table.
 func (f *file) readRow(fields []field, json []byte) {
 	r := newRow(fields, f.note)
-	isUnused := func(name string) bool {
-		return slices.ContainsFunc(r.unused, func(unused string) bool { return strings.EqualFold(unused, name) })
-	}
 	switch {
 	case r.has(colCredential) || r.has(colCredentials):
 		f.readOwned(r)
 	case json == nil:
 		f.add(f.record(r))
-	case isUnused("version"):
+	case r.hasUnused("version"):
 		f.add(f.exportedRecord(r, json))
-	case isUnused("authenticator") && !r.has(colSignCount):
+	case r.hasUnused("authenticator") && !r.has(colSignCount):
 		f.add(store.Record{}, errors.New(`a go-webauthn credential needs its owner: `+
 			`write {"userId": ..., "name": ..., "credential": ...}`))
 	default:

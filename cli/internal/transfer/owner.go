@@ -37,8 +37,8 @@ func (r *row) identity(c column) string {
 
 func (r *row) name() string {
 	name := r.identity(colName)
-	if r.isMarkedBytes(name) {
-		r.refuse(colName, "is bytes, which nobody would type: dump the column as text")
+	if r.isMarkedBytes(name) || !r.native && isJSONStructure(name) {
+		r.refuse(colName, "is bytes or JSON, which nobody would type: dump the column as text")
 	}
 	return name
 }

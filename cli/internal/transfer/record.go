@@ -116,10 +116,11 @@ func (r *row) appID() string {
 
 // backupEligible passes over a device type such as "platform", which says nothing of backups.
 func (r *row) backupEligible() store.Flag {
-	if name := r.fields[colBackupEligible].name; isDeviceType(name) {
+	if r.hasDeviceType() {
 		kind := plainName(r.value(colBackupEligible))
 		if kind != "" && kind != "singledevice" && kind != "multidevice" {
-			r.note(fmt.Sprintf("column %s is used only where it is singleDevice or multiDevice", reject.Quote(name)))
+			r.note(fmt.Sprintf("column %s is used only where it is singleDevice or multiDevice",
+				reject.Quote(r.fields[colBackupEligible].name)))
 			return store.Unknown
 		}
 	}

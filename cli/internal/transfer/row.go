@@ -22,7 +22,7 @@ type field struct {
 }
 
 func newField(name string, cell table.Cell) field {
-	return field{name: name, heading: headings[plainName(name)], Cell: cell}
+	return field{name: name, heading: headingOf(name), Cell: cell}
 }
 
 func membersOf(object []byte) (members []field, err error) {

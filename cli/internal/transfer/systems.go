@@ -3,7 +3,6 @@ package transfer
 import (
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/keystile/keystile/reject"
 )
@@ -19,6 +18,7 @@ var systems = []struct {
 }{
 	{"better-auth", []string{"credentialID", "deviceType"}, discardsHandles},
 	{"Auth.js", []string{"credentialID", "credentialDeviceType"}, discardsHandles},
+	{"Auth.js", []string{"providerAccountId"}, discardsHandles},
 	{"Gitea", []string{"created_unix", "clone_warning"},
 		"whose handles are made from the ID: use the query in docs/moving-in.md"},
 	{"Hanko", []string{"mfa_only"}, "whose handles are the bytes of the UUID: use the query in docs/moving-in.md"},
@@ -33,18 +33,29 @@ func (r *row) checkSystem() error {
 				system.name, system.fix)
 		}
 	}
+	// In other spellings, the tables of these systems look like those of sites that chose their handles.
+	if r.hasDeviceType() {
+		r.note("each passkey is taken to hold its owner's userId as its handle; better-auth and Auth.js gave random " +
+			"ones, as SimpleWebAuthn and py_webauthn do unless told otherwise: for those, give --unknown-handles")
+	}
 	return nil
 }
 
+// lacksName takes an unused column in any spelling, and a used one only in this.
 func (r *row) lacksName(name string) bool {
-	return r.fields[headings[plainName(name)].column].name != name && !slices.Contains(r.unused, name)
+	return r.fields[headingOf(name).column].name != name && !r.hasUnused(name)
 }
+
+func (r *row) hasUnused(name string) bool {
+	return slices.ContainsFunc(r.unused, func(unused string) bool { return plainName(unused) == plainName(name) })
+}
+
+func (r *row) hasDeviceType() bool { return isDeviceType(r.fields[colBackupEligible].name) }
 
 // noteLabelAsName warns of a whole table of passkeys, in which "name" is usually the passkey's own.
 func (r *row) noteLabelAsName() {
-	isUsersName := func(name string) bool { return strings.EqualFold(name, "email") || plainName(name) == "username" }
-	wholeTable := !r.lacksName("id") && !r.lacksName("credentialID")
-	if !r.has(colLabel) && (wholeTable || slices.ContainsFunc(r.unused, isUsersName)) {
+	wholeTable := r.hasUnused("id") && (!r.lacksName("credentialID") || r.hasDeviceType())
+	if !r.has(colLabel) && (wholeTable || r.hasUnused("email") || r.hasUnused("userName")) {
 		r.note(fmt.Sprintf("column %s is read as the name that the owner signs in with; "+
 			"if it is the passkey's, call it label",
 			reject.Quote(r.fields[colName].name)))

@@ -83,7 +83,7 @@ func parseAAGUID(text string) (id authdata.AAGUID, err error) {
 
 var (
 	timePattern = regexp.MustCompile(`^(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[Tt ](\d\d?:\d\d)(:\d\d(?:[.,]\d+)?)?)?` +
-		` ?([Zz]|UTC|GMT|[+-]\d\d(?::?\d\d)?)?(?: [A-Z+-][A-Za-z0-9]+)?(?: m=\S+)?$`)
+		` ?([Zz]|UTC|GMT|[+-]\d\d(?::?\d\d)?)?( [A-Z+-][A-Za-z0-9]+)?(?: m=\S+)?$`)
 	// namedMonthLayouts are those of JavaScript's toUTCString and toString, and of mail.
 	namedMonthLayouts = []string{
 		"Mon, 2 Jan 2006 15:04:05 GMT", "Mon Jan 2 2006 15:04:05 GMT-0700", "Mon, 2 Jan 2006 15:04:05 -0700",
@@ -104,7 +104,7 @@ func parseTime(text string) (t time.Time, zoned bool, err error) {
 	case parts == nil:
 		t, err = parseNamedMonth(text)
 		return t, true, err
-	case parts[6] == "" && strings.Count(text, " ") > 1: // Names of zones are not unique.
+	case parts[6] == "" && parts[7] != "": // Names of zones are not unique.
 		return t, false, errNotTime
 	case parts[1] == "0000": // MySQL's "never".
 		return t, true, nil
