@@ -1,6 +1,7 @@
 package metadata
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -73,14 +74,14 @@ func (r *Refresher) ask(ctx context.Context, held *BLOB) (*http.Response, error)
 	if held == nil {
 		return r.config.Client.Do(request)
 	}
-	if r.tag != "" {
-		request.Header.Set("If-None-Match", r.tag)
-	}
+	// The FIDO Alliance's ETag is the serial number, which outlasts a restart.
+	serial := strconv.FormatInt(held.serial, 10)
+	request.Header.Set("If-None-Match", cmp.Or(r.tag, strconv.Quote(serial)))
 	conditional := request.Clone(ctx)
 	if conditional.URL.RawQuery != "" {
 		conditional.URL.RawQuery += "&"
 	}
-	conditional.URL.RawQuery += "localCopySerial=" + strconv.FormatInt(held.serial, 10)
+	conditional.URL.RawQuery += "localCopySerial=" + serial
 	response, err := r.config.Client.Do(conditional)
 	if err == nil && response.StatusCode == http.StatusForbidden && request.URL.RawQuery != "" {
 		_ = response.Body.Close() // A signed URL stops working when its query is added to.

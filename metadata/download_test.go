@@ -63,7 +63,7 @@ func TestOnlyANewerBLOBIsAskedFor(t *testing.T) {
 	info, err := os.Stat(config.File)
 	require.NoError(t, err)
 	require.True(t, info.ModTime().After(longAgo), "a restart need not ask again")
-	requireAsks(start(t, config), "&localCopySerial=7", "")
+	requireAsks(start(t, config), "&localCopySerial=7", `"7"`)
 
 	p.signedURLs = true
 	requireAsks(r, "", `"seven"`)
