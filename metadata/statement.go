@@ -34,13 +34,15 @@ type statement struct {
 	} `json:"authenticatorGetInfo"`
 }
 
-// words is a list of what a model can do. It is nil if absent, which rules nothing out.
+// words is a list of what a model can do. It is nil if absent or empty, which rules nothing out.
 type words []string
 
 // UnmarshalJSON makes an unreadable list an empty one, which rules everything out.
 func (w *words) UnmarshalJSON(data []byte) error {
 	if json.Unmarshal(data, (*[]string)(w)) != nil {
 		*w = words{}
+	} else if len(*w) == 0 {
+		*w = nil
 	}
 	return nil
 }
@@ -166,7 +168,7 @@ var olderIdentifiers = map[cose.Algorithm]cose.Algorithm{
 
 // algorithms joins the statement's two lists, which differ for some models in the published BLOB.
 func (s *statement) algorithms() []cose.Algorithm {
-	if s.Algorithms == nil && s.Info.Algorithms == nil {
+	if s.Algorithms == nil && len(s.Info.Algorithms) == 0 {
 		return nil
 	}
 	all := []cose.Algorithm{}

@@ -52,6 +52,8 @@ func TestRootsVouchOnlyForTheStatementsThatTheModelMakes(t *testing.T) {
 		"a U2F key":         {object{"attestationTypes": basic, "protocolFamily": "u2f"}, []tv.Format{tv.U2F}},
 		"listed formats": {object{"authenticatorGetInfo": object{"attestationFormats": list{"packed"}}},
 			all[:2]},
+		"an empty list of formats": {object{"attestationTypes": basic, "attachmentHint": list{"external"},
+			"authenticatorGetInfo": object{"attestationFormats": list{}}}, all[:2]},
 		"SafetyNet": {object{"attestationTypes": basic, "description": "With SafetyNet"},
 			[]tv.Format{tv.SafetyNet}},
 	} {
@@ -124,6 +126,8 @@ func TestACredentialIsHeldAgainstItsModel(t *testing.T) {
 		"one that getInfo adds": {with(p256, "authenticatorGetInfo", object{"algorithms": []object{{"alg": -19}}}),
 			cose.EdDSA, false, ""},
 		"no list": {nil, cose.EdDSA, false, ""},
+		"empty lists": {object{"authenticationAlgorithms": list{}, "authenticatorGetInfo": object{"algorithms": list{}}},
+			cose.EdDSA, false, ""},
 		"an unreadable list": {object{"authenticationAlgorithms": "all"}, cose.ES256, false,
 			"the model has only []"},
 		"no word of backups": {nil, cose.ES256, true, "the model's keys cannot"},
