@@ -85,7 +85,10 @@ type Query struct {
 	// Algorithm and BackupEligible describe the credential. Both are zero if that is not known.
 	Algorithm      cose.Algorithm
 	BackupEligible bool
-	Now            time.Time
+	// SignIn marks a query about a stored passkey's sign-in. Only a revocation that is known may stop
+	// that, while a doubt is enough to refuse a registration.
+	SignIn bool
+	Now    time.Time
 }
 
 // A Model is what metadata knows of an authenticator.

@@ -40,7 +40,7 @@ func (p Policy) Revoked(s Stored, now time.Time) error {
 		return nil
 	}
 	for _, part := range storedParts(s.AttestationObject) {
-		model, _ := p.lookUp(part.query(Query{AAGUID: s.AAGUID, Now: now}))
+		model, _ := p.lookUp(part.query(Query{AAGUID: s.AAGUID, SignIn: true, Now: now}))
 		if err := p.checkNotRevoked(&part, &model); err != nil {
 			return err
 		}

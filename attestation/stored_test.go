@@ -64,9 +64,14 @@ func TestAStoredPasskeyUnderALaterPolicy(t *testing.T) {
 	damaged.AttestationObject, undated.RegisteredAt = []byte("junk"), attestation.Stored{}.RegisteredAt
 
 	revoked := listing(model, attestation.Model{Revoked: "REVOKED"})
-	down := lookup(func(attestation.Query) (attestation.Model,
-		error) {
+	down := lookup(func(attestation.Query) (attestation.Model, error) {
 		return attestation.Model{}, errors.New("expired")
+	})
+	doubted := lookup(func(q attestation.Query) (m attestation.Model, _ error) {
+		if !q.SignIn {
+			m.Revoked = "unreadable"
+		}
+		return m, nil
 	})
 	leaked := lookup(func(q attestation.Query) (m attestation.Model, _ error) {
 		if q.Certificate != nil {
@@ -92,6 +97,7 @@ func TestAStoredPasskeyUnderALaterPolicy(t *testing.T) {
 		"nor does a denial":              {imported, policy{DeniedAAGUIDs: aaguids{model}}, false, "denied"},
 		"nor a demand for bound keys":    {imported, policy{DeviceBound: true}, false, "device-bound"},
 		"nor an outage":                  {packed, policy{Roots: roots, Metadata: down}, false, "no valid metadata"},
+		"nor a doubt":                    {packed, policy{Roots: roots, Metadata: doubted}, false, "unreadable"},
 		"a revoked model":                {packed, policy{Roots: roots, Metadata: revoked}, true, "REVOKED"},
 		"known by its AAGUID alone": {imported, policy{Metadata: revoked, AllowUntrusted: true}, true,
 			"REVOKED"},

@@ -42,9 +42,9 @@ func (b *BLOB) Lookup(q attestation.Query) (attestation.Model, error) {
 	}
 	found := describe(claimed, q)
 	// Whoever holds a bad key can sign any AAGUID with it, so the key's own standing counts too.
-	found.Revoked = refusal(leaks, q.Certificate, q.Now)
+	found.Revoked = refusal(leaks, q)
 	for _, m := range slices.Concat(claimed, keyOwners) {
-		found.Revoked = cmp.Or(found.Revoked, refusal(m.reports, q.Certificate, q.Now))
+		found.Revoked = cmp.Or(found.Revoked, refusal(m.reports, q))
 	}
 	return found, nil
 }

@@ -262,3 +262,14 @@ func TestOddnessNeverHidesARevocation(t *testing.T) {
 		})
 	}
 }
+
+func TestAnUnreadableStatusStopsRegistrationsAndNoSignIn(t *testing.T) {
+	passkey := attestation.Stored{AAGUID: acme}
+	for _, entry := range []object{listed(object{"status": 5}), with(listed(), "statusReports", nil)} {
+		policy := attestation.Policy{Metadata: load(t, entry), AllowUntrusted: true}
+		require.NoError(t, policy.Revoked(passkey, today))
+		require.ErrorContains(t, policy.Reassess(passkey, today, cose.Options{}), "its status is unreadable")
+	}
+	policy := attestation.Policy{Metadata: load(t, listed(object{"status": 5}, status("REVOKED", "")))}
+	require.ErrorContains(t, policy.Revoked(passkey, today), "REVOKED")
+}

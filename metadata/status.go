@@ -94,7 +94,7 @@ func (b *BLOB) addReports(m *model, reports []statusReport) error {
 	}
 	if reports == nil || slices.ContainsFunc(reports, func(s statusReport) bool { return s.Status == "" }) {
 		m.reports = append(m.reports, report{status: unreadable})
-		return errors.New("its status cannot be read, so the model is refused")
+		return errors.New("its status cannot be read, so the model cannot register")
 	}
 	return nil
 }
@@ -119,9 +119,12 @@ func (s statusReport) batchKey() (keyID, bool) {
 
 // refusal returns why a device is refused at a time, or "". The reports' order in the BLOB means
 // nothing: the FIDO Alliance lists the newest first, and the specification's example last.
-func refusal(reports []report, device *x509.Certificate, now time.Time) string {
+func refusal(reports []report, q attestation.Query) string {
 	for _, r := range reports {
-		if r.refuses() && r.holdsAt(now) && !r.mended(reports, device) {
+		if r.status == unreadable && q.SignIn {
+			continue
+		}
+		if r.refuses() && r.holdsAt(q.Now) && !r.mended(reports, q.Certificate) {
 			return r.String()
 		}
 	}
