@@ -129,6 +129,8 @@ func (s *slipper) respell(der []byte) (out []byte) {
 			content = []byte{0xff - s.choose()%0xff}
 		case tag == asn1.TagInteger:
 			content = slices.Concat(make([]byte, s.choose()%3), content)
+		case tag == asn1.TagUTCTime, tag == asn1.TagGeneralizedTime:
+			content = s.respellTime(tag, content)
 		case tag == asn1.TagPrintableString && s.choose()%2 == 1:
 			tag = visibleString
 		case tag == asn1.TagBitString && len(content) == 2: // A key usage.
@@ -144,6 +146,17 @@ func (s *slipper) respell(der []byte) (out []byte) {
 		out = append(out, s.element(asn1.TagNull, nil)...)
 	}
 	return out
+}
+
+func (s *slipper) respellTime(tag byte, strict []byte) []byte {
+	digits := strings.TrimSuffix(string(strict), "Z")
+	switch choice := s.choose() % 3; {
+	case choice == 1:
+		digits = strings.TrimSuffix(digits, "00")
+	case choice == 2 && tag == asn1.TagGeneralizedTime:
+		digits += ".000"
+	}
+	return []byte(digits + []string{"Z", "+0000", "-0000"}[s.choose()%3])
 }
 
 func (s *slipper) element(tag byte, content []byte) []byte {

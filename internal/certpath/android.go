@@ -110,6 +110,9 @@ func (o Options) googlePaths(
 	signer.BasicConstraintsValid, signer.IsCA, signer.KeyUsage = true, true, x509.KeyUsageCertSign
 
 	leaf = timeless(leaf) // The phone's own clock sets its dates.
+	// The caller reads the key description, so it may be critical.
+	leaf.UnhandledCriticalExtensions = slices.DeleteFunc(
+		slices.Clone(leaf.UnhandledCriticalExtensions), OIDKeyDescription.Equal)
 	paths, err := o.search(leaf, issuers)
 	invalid, ok := errors.AsType[x509.CertificateInvalidError](err)
 	if ok && kind == factory && o.Now.After(invalid.Cert.NotAfter) {

@@ -2,8 +2,10 @@ package certpath_test
 
 import (
 	"crypto/x509"
+	"encoding/asn1"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
@@ -11,6 +13,23 @@ import (
 
 	"github.com/keystile/keystile/internal/certpath"
 )
+
+func TestGooglesRulesLetOnlyTheKeyDescriptionBeCritical(t *testing.T) {
+	root := party{}.issue(t, "root", 1, newKey(t))
+	issuer, sent := root, [][]byte{}
+	for _, name := range []string{"Droid CA2", "Droid CA3", "phone"} {
+		issuer = issuer.issue(t, name, 2, newKey(t))
+		sent = slices.Insert(sent, 0, issuer.cert.Raw)
+	}
+	leaf := issuer.issue(t, "key", 1, newKey(t)).cert
+	leaf.UnhandledCriticalExtensions = []asn1.ObjectIdentifier{certpath.OIDKeyDescription}
+	_, err := certpath.VerifyAndroid(leaf, sent, root.trusted())
+	require.NoError(t, err)
+
+	leaf.UnhandledCriticalExtensions = append(leaf.UnhandledCriticalExtensions, asn1.ObjectIdentifier{2, 999})
+	_, err = certpath.VerifyAndroid(leaf, sent, root.trusted())
+	require.ErrorContains(t, err, "unhandled critical extension")
+}
 
 // The generated suite has a case for each of Google's rules. These are chains from real phones.
 func TestRealAndroidChains(t *testing.T) {

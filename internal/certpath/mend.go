@@ -40,12 +40,14 @@ func mend(certificate []byte) []byte {
 
 // mendField mends a field of the signed part, counting from the serial number (RFC 5280 section 4.1).
 func mendField(index int, field element) []byte {
-	const serial, issuer, subject, publicKey = 0, 2, 4, 5
+	const serial, issuer, validity, subject, publicKey = 0, 2, 3, 4, 5
 	switch {
 	case index == serial && field.is(asn1.INTEGER) && len(field.content) > 0:
 		return field.with([]byte{1}) // It may be negative (section 4.1.2.2). Parse puts it back.
 	case index == issuer, index == subject:
 		return field.rewrite(func(_ int, set element) []byte { return set.rewrite(mendAttribute) })
+	case index == validity:
+		return field.rewrite(mendTime)
 	case index == publicKey && string(child(child(field, 0), 0).content) == oidRSAKey:
 		return field.rewrite(mendRSAKey)
 	case field.is(tagExtensions):
@@ -92,6 +94,27 @@ func mendAttribute(_ int, attribute element) []byte {
 		return element{tag: []byte{byte(asn1.UTF8String)}}.with(value.content)
 	})
 }
+
+// mendTime respells a date in UTC that writes its zone as an offset of zero, leaves out its seconds,
+// or has a fraction of zero.
+func mendTime(_ int, date element) []byte {
+	const withoutSeconds = len("YYYYMMDDhhmm")
+	digits, inUTC := strings.CutSuffix(zeroOffsets.Replace(string(date.content)), "Z")
+	if !inUTC {
+		return date.whole
+	}
+	if date.is(asn1.GeneralizedTime) {
+		if whole, fraction, _ := strings.Cut(digits, "."); strings.Trim(fraction, "0") == "" {
+			digits = whole
+		}
+		if len(digits) == withoutSeconds {
+			digits += "00"
+		}
+	}
+	return date.with([]byte(digits + "Z"))
+}
+
+var zeroOffsets = strings.NewReplacer("+0000", "Z", "-0000", "Z")
 
 // mendRSAKey adds the NULL that the algorithm should have, and tidies the modulus and the exponent.
 func mendRSAKey(index int, e element) []byte {

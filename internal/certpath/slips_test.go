@@ -5,6 +5,7 @@ import (
 	"crypto/x509"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	"golang.org/x/crypto/cryptobyte/asn1"
@@ -16,8 +17,8 @@ const visibleString asn1.Tag = 26
 
 // handmade is a certificate that no key has signed. Each field that is empty is sound.
 type handmade struct {
-	version1                                  bool
-	serial, issuer, key, extension, signature string
+	version1                                          bool
+	serial, issuer, expiry, key, extension, signature string
 }
 
 func (h handmade) parse() (*x509.Certificate, error) {
@@ -30,7 +31,7 @@ func (h handmade) parse() (*x509.Certificate, error) {
 	}
 	key := cmp.Or(h.key, sequence(ed25519, wrap(asn1.BIT_STRING, "\x00", strings.Repeat("k", 32))))
 	signed := sequence(version, cmp.Or(h.serial, "\x02\x01\x01"), ed25519,
-		name(cmp.Or(h.issuer, text)), sequence(day, day), name(text), key, extensions)
+		name(cmp.Or(h.issuer, text)), sequence(day, cmp.Or(h.expiry, day)), name(text), key, extensions)
 	return certpath.Parse([]byte(sequence(signed, ed25519, cmp.Or(h.signature, "\x03\x02\x00s"))))
 }
 
@@ -62,6 +63,18 @@ func TestASlipIsReadAsItWasMeant(t *testing.T) {
 	}
 }
 
+func TestADateInUTCMayBeSpelledInAnyWay(t *testing.T) {
+	for _, expiry := range []string{
+		wrap(asn1.UTCTime, "300102030400+0000"), wrap(asn1.UTCTime, "3001020304-0000"),
+		wrap(asn1.GeneralizedTime, "203001020304Z"), wrap(asn1.GeneralizedTime, "20300102030400.0Z"),
+		wrap(asn1.GeneralizedTime, "20300102030400.000+0000"),
+	} {
+		cert, err := handmade{expiry: expiry}.parse()
+		require.NoError(t, err, expiry)
+		require.Equal(t, time.Date(2030, 1, 2, 3, 4, 0, 0, time.UTC), cert.NotAfter, expiry)
+	}
+}
+
 func TestWhatHasNoOneMeaningIsNotMended(t *testing.T) {
 	const rsa = "\x30\x0d\x06\x09\x2a\x86\x48\x86\xf7\x0d\x01\x01\x01\x05\x00"
 	_, err := handmade{}.parse()
@@ -69,6 +82,9 @@ func TestWhatHasNoOneMeaningIsNotMended(t *testing.T) {
 	for rule, sent := range map[string]handmade{
 		"a control character in a name": {issuer: wrap(asn1.PrintableString, "_\x1f")},
 		"or a delete":                   {issuer: wrap(asn1.PrintableString, "_\x7f")},
+		"a date without a zone":         {expiry: wrap(asn1.GeneralizedTime, "20300102030400")},
+		"half a minute":                 {expiry: wrap(asn1.GeneralizedTime, "203001020304.5Z")},
+		"half a second":                 {expiry: wrap(asn1.GeneralizedTime, "20300102030400.50Z")},
 		"an RSA key of no bits":         {key: wrap(asn1.SEQUENCE, rsa, "\x03\x00")},
 	} {
 		_, err := sent.parse()
