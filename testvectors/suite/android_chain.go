@@ -130,6 +130,8 @@ func androidChainGroups() []group {
 		tolerated("factory-signer-not-a-ca", factory(link(1, notACA))),
 		tolerated("factory-path-length-of-zero",
 			factory(link(2, func(c *x509.Certificate) { c.MaxPathLenZero = true }))),
+		tolerated("factory-key-description-critical",
+			factory(link(0, func(c *x509.Certificate) { c.ExtraExtensions[0].Critical = true }))),
 		refused("factory-signer-not-a-ca-without-the-list", untrusted, factory(link(1, notACA)), withoutTheList),
 		refused("factory-intermediate-not-a-ca", untrusted, factory(link(2, notACA))),
 		invalid("factory-leaf-forged", untrusted, factory(link(1, notACA)), editX5C(0, flipLast)),

@@ -79,6 +79,7 @@ func slipGroups() []group {
 	signed := func(edit func([]byte) []byte, path ...int) change { return rewrite(tv.Leaf, inside(edit, path...)) }
 	spelled := func(hexText string) func([]byte) []byte { return becomes(unhex(hexText)) }
 	whole := func(edit func([]byte) []byte, path ...int) change { return editX5C(0, inside(edit, path...)) }
+	notBefore := func(element string) change { return signed(becomes([]byte(element)), fieldValidity, 0) }
 	oneForTrue := replace(criticalTrue, "\x01\x01\x01\x04")
 	oneForCA := replace(caTrue, "\x30\x03\x01\x01\x01")
 	oidAAGUID := asn1.ObjectIdentifier{1, 3, 6, 1, 4, 1, 45724, 1, 1, 4}
@@ -137,6 +138,10 @@ func slipGroups() []group {
 		}, fieldKey, 1)),
 		refused("empty-serial-number", malformed, signed(spelled("0200"), fieldSerial)),
 		refused("padded-identifier", malformed, signed(spelled("0604 55801d0f"), fieldExtensions, 0, 0, 0)),
+
+		tolerated("date-with-an-offset-of-zero", notBefore("\x17\x11200101000000+0000")),
+		tolerated("date-with-a-fraction-of-zero", notBefore("\x18\x1320200101000000.000Z")),
+		refused("date-without-a-zone", malformed, notBefore("\x18\x0e20200101000000")),
 
 		tolerated("null-in-the-outer-algorithm-alone", whole(spelled(withNull), 1)),
 		tolerated("null-in-the-signed-algorithm-alone", signed(spelled(withNull), fieldAlgorithm)),
