@@ -16,9 +16,9 @@ import (
 
 // With synchronous(FULL) a commit survives a power cut.
 // The busy timeout is short because nothing interrupts it, and the store tries again.
-// The cache (32 MB) and the checkpoint (at 64 MB of log) let an import's batch write each page once.
+// The cache (20 MB) and the checkpoint (at 64 MB of log) let an import's batch write each page once.
 const sqlitePragmas = "_pragma=busy_timeout(1000)&_pragma=synchronous(FULL)" +
-	"&_pragma=cache_size(-32000)&_pragma=wal_autocheckpoint(16000)"
+	"&_pragma=cache_size(-20000)&_pragma=wal_autocheckpoint(16000)"
 
 func openSQLite(location string) (*sql.DB, error) {
 	uri, err := url.Parse(location)
