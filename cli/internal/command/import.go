@@ -12,7 +12,6 @@ import (
 	"github.com/keystile/keystile/cli/internal/datasource"
 	"github.com/keystile/keystile/cli/internal/transfer"
 	"github.com/keystile/keystile/reject"
-	"github.com/keystile/keystile/store"
 )
 
 var importCommand = command{
@@ -74,7 +73,7 @@ func runImport(ctx context.Context, env Env, where *location, im *transfer.Impor
 	}
 	switch source, err := open(ctx); {
 	case im.DryRun && errors.Is(err, datasource.ErrNoStore):
-		im.To, heading = store.NewMemoryCredentials(), "dry run: there is no store at %s yet, and none is made\n"
+		heading = "dry run: there is no store at %s yet, and none is made\n"
 	case err != nil:
 		return err
 	default:

@@ -25,6 +25,7 @@ const (
 // An Importer adds the passkeys of one or more files to a store: call Read for each, then Finish,
 // and in any case Close. It never replaces a passkey or lowers a counter, so an import can be repeated.
 type Importer struct {
+	// To is nil in a dry run for a store that is not there yet.
 	To store.Credentials
 	// Log gets the progress, notes on how a file is read, and a line for each passkey that fails.
 	Log io.Writer

@@ -14,10 +14,10 @@ import (
 func (im *Importer) mergeAll(ctx context.Context, batch []*entry) bool {
 	batches, ok := im.To.(store.Batches)
 	entries := slices.DeleteFunc(slices.Clone(batch), func(e *entry) bool { return e.err != nil })
-	if !ok || len(entries) == 0 {
+	if !ok && im.To != nil || len(entries) == 0 {
 		return false
 	}
-	if im.view = im.unwritten.recall(entries...); im.view.loadAll(ctx, batches, entries) != nil {
+	if im.view = im.unwritten.recall(entries...); ok && im.view.loadAll(ctx, batches, entries) != nil {
 		return false
 	}
 	insertions := make([]store.Insertion, 0, len(entries))

@@ -214,7 +214,7 @@ func TestADryRunForgetsItsBatchesTooAndStillJudgesByThem(t *testing.T) {
 	last := records[len(records)-1]
 	later, namesake, third := last, newRecord(key, last.Owner.Name, "n"), newRecord(key, last.Owner.Name, "t")
 	later.SignCount, namesake.Owner.ID = 9, "other"
-	im := Importer{To: &batching{Credentials: store.NewMemoryCredentials()}, Log: io.Discard, MaxPasskeys: 2, DryRun: true}
+	im := Importer{Log: io.Discard, MaxPasskeys: 2, DryRun: true}
 	defer im.Close()
 	for _, text := range []string{lines(t, records...), lines(t, later, namesake, third), lines(t, later)} {
 		require.NoError(t, im.Read(t.Context(), "in", strings.NewReader(text)))

@@ -40,6 +40,10 @@ func (r *row) name() string {
 	if r.isMarkedBytes(name) || !r.native && isJSONStructure(name) {
 		r.refuse(colName, "is bytes or JSON, which nobody would type: dump the column as text")
 	}
+	cannotBeTyped := func(c rune) bool { return unicode.IsControl(c) && !unicode.IsSpace(c) }
+	if !r.native && strings.ContainsFunc(name, cannotBeTyped) {
+		r.refuse(colName, "has control characters, which nobody could type: take them out")
+	}
 	return name
 }
 

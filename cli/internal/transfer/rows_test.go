@@ -188,6 +188,7 @@ func TestWhatIsAmbiguousIsRefusedWithItsLineColumnAndFix(t *testing.T) {
 		{"userId", []string{"null", "undefined"}, "no user's ID", nil},
 		{"userId", []string{"", "NULL", `\N`}, "its owner's userId", nil},
 		{"name", []string{"", " ", "NULL"}, "its owner's name", nil},
+		{"name", []string{"ada\x00\x00", "\x1b[32mada"}, "take them out", nil},
 		{"name", []string{"\u200b"}, "shows nothing", nil},
 		{"name", []string{"Zo\xeb", "Zo\ufffd"}, "UTF-8", nil},
 		{"name", []string{`\x616461`, `{"type":"Buffer","data":[97]}`}, "as text", nil},
