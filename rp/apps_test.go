@@ -83,6 +83,16 @@ func TestRelatedOriginsSpendNoLabelOnTheOwnDomainAndWarnPastFive(t *testing.T) {
 	assert.Contains(t, s.log.String(), "origins=[https://f.com]")
 }
 
+func TestLabelsAreCountedUnderAnyCountrysCommonSuffixes(t *testing.T) {
+	s := newSite(t, func(c *rp.Config) {
+		c.RelatedOrigins = []string{
+			"https://a.co.il", "https://www.a.com.tw", "https://b.co.il", "https://c.com.tw", "https://d.ac.uk",
+			"https://www.e.de", "https://f.co.il",
+		}
+	})
+	assert.Contains(t, s.log.String(), "origins=[https://f.co.il]")
+}
+
 type createdStore struct {
 	store.Credentials
 	created bool

@@ -1,6 +1,8 @@
 package rp
 
 import (
+	"cmp"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -15,10 +17,18 @@ func (p *Party) RelatedOrigins() []string {
 // guaranteedLabels is how many labels, such as "example" in example.co.uk, every browser must read.
 const guaranteedLabels = 5
 
+// underCountrySuffix is a good guess, which will do for a warning but not for isPublicSuffix's refusals.
+var underCountrySuffix = regexp.MustCompile(`[^.]+\.(ac|co|com|edu|gov|ne|net|or|org)\.[a-z]{2}$`)
+
+func labelOf(host string) string {
+	label, _, _ := strings.Cut(cmp.Or(underCountrySuffix.FindString(host), registrableDomain(host)), ".")
+	return label
+}
+
 func (p *Party) warnOfIgnoredOrigins() {
 	var labels, ignored []string
 	for _, origin := range p.RelatedOrigins() {
-		label, _, _ := strings.Cut(registrableDomain(hostOf(origin)), ".")
+		label := labelOf(hostOf(origin))
 		switch {
 		case slices.Contains(labels, label):
 		case len(labels) < guaranteedLabels:
